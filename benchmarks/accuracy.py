@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 from accuracy_clips import Clip, Studio
-from accuracy_counts import SEED, Study, count
+from accuracy_counts import Study, count, lessons_by_fold
 from accuracy_tables import COUNTS, Tables, table
 
 from ictal.detection.pipeline import Pipeline
 from ictal.detection.recipe import Recipe, Stage, load_recipe, overridden
 from ictal.eeg.datasets import AnnotatedRecording, load_datasets
-from ictal.learning.examples import Lesson, collect_lessons
+from ictal.learning.examples import Lesson
 from ictal.learning.parallel import Workers
 from ictal.learning.synthesis.artefacts import ARTEFACTS
 from ictal.learning.synthesis.sleep import sleep
@@ -85,7 +85,7 @@ class Ablation:
         ]
 
     def _collect(self, recipe: Recipe) -> list[Lesson]:
-        return collect_lessons(self._recordings, Pipeline(recipe), SEED, self._workers)
+        return lessons_by_fold(self._recordings, Pipeline(recipe), self._workers)
 
     def _film(self, features: tuple[Stage, ...]) -> list[list[Clip]]:
         everyone = self._recordings
@@ -117,7 +117,7 @@ def main() -> None:
     with Workers(arguments.jobs) as workers:
         if shared := [name for name in wanted if name in SECTIONS[:3]]:
             pipeline = Pipeline(load_recipe("default"))
-            tables = Tables(Study(recordings, pipeline, collect_lessons(recordings, pipeline, SEED, workers)))
+            tables = Tables(Study(recordings, pipeline, lessons_by_fold(recordings, pipeline, workers)))
             for name in shared:
                 getattr(tables, name)()
         ablation = Ablation(recordings, workers)

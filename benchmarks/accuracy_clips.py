@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from ictal.detection.pipeline import Pipeline
 from ictal.detection.wiring import montage_for_recipe
 from ictal.eeg.datasets import AnnotatedRecording
 from ictal.eeg.recording import Span
+from ictal.learning.blending import size_of
 from ictal.learning.footage import Footage
 from ictal.learning.splits import by_patient
 from ictal.learning.synthesis.canvas import Canvas, Signal
@@ -86,6 +88,25 @@ class Studio:
             canvas = Canvas(montage.channels, signal.shape[1], self._rate, _random(source))
             signal += pattern(canvas) * np.minimum(canvas.times / FADE_SECONDS, 1)
             clips.append(self._measured(source, before, signal))
+        return clips
+
+    def transplanted(
+        self, sources: Sequence[AnnotatedRecording], hosts: Sequence[AnnotatedRecording]
+    ) -> list[Clip]:
+        """Each recording added to one of the hosts' EEG, after a minute of the host alone.
+
+        It is scaled so that its patient's background would be as large as the host's.
+        """
+        clips = []
+        for source, host in zip(sources, cycle(hosts)):
+            footage, whole = self._footage[source], Span(0, source.open().duration)
+            signal = footage.read(source, whole, self._rate)
+            calm = footage.background(source, whole, BACKGROUND_SECONDS, self._rate, _random(source))
+            under = self._footage[host].read(host, Span(0, host.open().duration), self._rate)
+            join = round(60 * self._rate)
+            under = np.pad(under, ((0, 0), (0, join + signal.shape[1])), "symmetric")
+            signal *= size_of(under, self._rate) / size_of(calm, self._rate)
+            clips.append(self._measured(source, under[:, :join], signal + under[:, join:][:, : signal.shape[1]]))
         return clips
 
     def _spans(self, sources: Sequence[AnnotatedRecording]) -> Iterator[tuple[AnnotatedRecording, Span]]:

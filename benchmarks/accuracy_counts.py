@@ -14,7 +14,8 @@ from ictal.detection.feedback import judge_in_turn
 from ictal.detection.model import Model
 from ictal.detection.pipeline import Pipeline
 from ictal.eeg.datasets import AnnotatedRecording
-from ictal.learning.examples import Lesson, patient_of
+from ictal.learning.examples import Lesson, collect_lessons, patient_of
+from ictal.learning.parallel import Workers
 from ictal.learning.scoring import AFTER
 from ictal.learning.splits import patient_folds
 from ictal.learning.thresholds import episodes, operating_points
@@ -75,6 +76,13 @@ def held_out_thresholds(
         points = operating_points(others, cold[0].rule, step, "custom", 1)
         chosen[fold] = next(point.threshold for point in points if point.sensitivity == sensitivity)
     return {patient: chosen[fold] for patient, fold in folds.items()}
+
+
+def lessons_by_fold(
+    recordings: Sequence[AnnotatedRecording], pipeline: Pipeline, workers: Workers
+) -> list[Lesson]:
+    folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, SEED)
+    return collect_lessons(recordings, pipeline, SEED, workers, fold_of=lambda one: folds[patient_of(one)])
 
 
 class Study:

@@ -64,6 +64,7 @@ def test_a_file_in_the_wrong_unit_draws_a_warning_without_the_servers_path(clien
     for _ in range(2):
         (warning,) = client.detect_file(tmp_path / "a.edf", unit="mV").setup.warnings
         assert warning.startswith("the amplitude is about")
+        assert warning.endswith("use header.unit uV.")
 
 
 def test_streams_that_share_rounds_each_get_their_own_events_whatever_their_chunks(client, expected):

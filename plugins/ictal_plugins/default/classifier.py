@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,16 +32,18 @@ class ChannelNetwork(Classifier):
 
     The log-odds of `members` networks, each `width` units wide, are averaged. Each learns for `steps`
     batches, in which `prior` of the windows are seizures, with `noise` added to the standardised columns.
-    The columns named in `ignored` have no effect.
+    The first and every second one learn from blended scenes too, and the rest do without. Where the first
+    gives log-odds under `dismissal`, the others are not asked. The columns named in `ignored` have no effect.
     """
 
-    members: int = 3
+    members: int = 4
     width: int = 64
-    steps: int = 1500
+    steps: int = 2000
     rate: float = 0.004
     noise: float = 0.15
     decay: float = 0.1
     prior: float = 0.3
+    dismissal: float = -4.0
     ignored: tuple[str, ...] = ()
     adapting_steps: int = 300
     adapting_rate: float = 0.0007
@@ -60,8 +63,12 @@ class ChannelNetwork(Classifier):
         random = np.random.default_rng(seed)
         syllabus = self._syllabus(examples, scaling)
         learn = partial(descend, steps=self.steps, rate=self.rate, noise=self.noise, decay=self.decay)
-        starts = [untrained(values.shape[1] + _PLACES, self.width, random) for _ in range(self.members)]
-        fitted = scaling | _stacked([learn(start, [syllabus], random) for start in starts])
+        plain = replace(syllabus, chances=draw_chances(examples, self.prior, blended=False))
+        members = [
+            learn(untrained(values.shape[1] + _PLACES, self.width, random), [course], random)
+            for course in islice(cycle((syllabus, plain)), self.members)
+        ]
+        fitted = scaling | _stacked(members)
         among = np.unique(random.choice(len(examples.labels), _AUDITED_ROWS, p=syllabus.chances))
         score = self.load(fitted)
         parts = np.array_split(among, len(among) // 500 + 1)
@@ -96,13 +103,10 @@ class ChannelNetwork(Classifier):
             if rows.values.shape[2] != len(centre):
                 raise ValueError(f"the network needs {len(centre)} columns, not {rows.values.shape[2]}")
             inputs = rows.values if rows.usable.all() else np.where(rows.usable[:, :, None], rows.values, 0)
-            passes = [forward(weights, inputs, rows.usable) for weights in wired(rows.channels)]
-            channels = _mean([done.channel_log_odds for done in passes])
+            log_odds, channels = _consult(wired(rows.channels), inputs, rows.usable, self.dismissal)
             # In a clear seizure most channels are sure of it, so each is also set against the surest.
             prominence = np.exp((channels - channels.max(axis=1, keepdims=True)) / _PROMINENCE)
-            return Scores(
-                logistic(_mean([done.log_odds for done in passes])), logistic(channels) * prominence
-            )
+            return Scores(logistic(log_odds), logistic(channels) * prominence)
 
         return score
 
@@ -136,7 +140,23 @@ class ChannelNetwork(Classifier):
         )
 
 
-def draw_chances(examples: Examples, prior: float) -> NDArray[np.float64]:
+def _consult(
+    members: list[Weights], inputs: Floats, usable: NDArray[np.bool_], dismissal: float
+) -> tuple[Floats, Floats]:
+    """The log-odds of each window, and of each of its channels."""
+    log_odds, channels, *_ = forward(members[0], inputs, usable)
+    if len(doubtful := np.flatnonzero(log_odds >= dismissal)):
+        shown = inputs[doubtful], usable[doubtful]
+        for weights in members[1:]:
+            done = forward(weights, *shown)
+            log_odds[doubtful] += done.log_odds
+            channels[doubtful] += done.channel_log_odds
+        log_odds[doubtful] /= len(members)
+        channels[doubtful] /= len(members)
+    return log_odds, channels
+
+
+def draw_chances(examples: Examples, prior: float, *, blended: bool = True) -> NDArray[np.float64]:
     """How likely each row is to be learnt from.
 
     A patient with many rows counts for less in each. Seizures get the same share however little is
@@ -145,13 +165,15 @@ def draw_chances(examples: Examples, prior: float) -> NDArray[np.float64]:
     rows, labels = examples.rows, examples.labels
     counts = np.bincount(examples.patients)
     chances: NDArray[np.float64] = np.maximum(counts[examples.patients], 0.03 * len(labels)) ** -0.5
+    taught = np.ones(len(labels), np.bool_) if blended or examples.blended is None else ~examples.blended
+    chances *= taught
     stages = np.zeros(len(labels), np.intp)
     if TRUST in rows.names:
         stages = np.digitize(rows.column(TRUST).mean(axis=1, where=rows.usable), _TRUST_STAGES)
     for stage in np.unique(stages):
         total = chances[stages == stage].sum()
         for label, share in ((True, prior), (False, 1 - prior)):
-            if (group := (stages == stage) & (labels == label)).any():
+            if (group := taught & (stages == stage) & (labels == label)).any():
                 chances[group] *= share * total / chances[group].sum()
     chances /= chances.sum()
     return chances
@@ -169,7 +191,3 @@ def _places(channels: tuple[str, ...]) -> NDArray[np.float32]:
 
 def _stacked(members: list[Weights]) -> Arrays:
     return {name: np.stack([getattr(one, name) for one in members]) for name in Weights._fields}
-
-
-def _mean(arrays: list[Floats]) -> Floats:
-    return sum(arrays[1:], arrays[0]) / len(arrays)

@@ -38,6 +38,8 @@ def plan_one(recording: Path, out: Path | None, report: Path | None) -> Task:
     )
     for index, output in enumerate(task.outputs):
         check_writable(output, inputs=[recording, *task.outputs[:index]])
+    if task.report and task.report.suffix.lower() == ".pdf":
+        raise InputError(f"{task.report}: the review page is HTML. Name it .html, and print that to PDF.")
     return task
 
 

@@ -1,5 +1,6 @@
 """Score the windows of many streams together, so that one stream's failure stays its own."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,7 +22,6 @@ class Job:
     """One stream's windows, or its break, on the way through the plugins."""
 
     measured: Rows
-    before: list[Arrays]
     rows: Rows
     probability: NDArray[Any]
     involvement: NDArray[Any]
@@ -30,6 +30,7 @@ class Job:
         self.item = item
         self.states = states
         self.error: PluginError | None = None
+        self.before: list[Arrays] | None = None
 
     @property
     def cut(self) -> Cut:
@@ -41,12 +42,15 @@ def score_jobs(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> 
     """Give each job with windows its probability: NaN where it is not assessed or a plugin failed."""
     with_windows = [job for job in jobs if isinstance(job.item, Cut)]
     _together(lambda batch: _measure(model, channels, batch), with_windows)
+    jobs_of_stream = Counter(id(job.states) for job in jobs)
     for job in jobs:
         with _own_failure(model, job):
             if isinstance(job.item, Break) or job.error:
                 model.pipeline.resume(job.states)
             else:
-                job.before = copied(job.states) if model.pipeline.heeds else []
+                # A live stream mostly has one window, and then nothing follows that a suspect could change.
+                if model.pipeline.heeds and (len(job.measured) > 1 or jobs_of_stream[id(job.states)] > 1):
+                    job.before = copied(job.states)
                 job.rows = model.pipeline.contextualise(job.measured, job.states)
     _together(lambda batch: _classify(model, channels, batch), [j for j in with_windows if not j.error])
     if model.pipeline.heeds:
@@ -73,7 +77,11 @@ def _heed(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> None:
     for job in jobs:
         is_scored = isinstance(job.item, Cut) and not job.error
         if id(job.states) not in taken_back:
-            if not (is_scored and (job.probability >= SUSPECT).any()):
+            if not (is_scored and any(one >= SUSPECT for one in job.probability.tolist())):
+                continue
+            if job.before is None:
+                with _own_failure(model, job):
+                    model.pipeline.heed(job.states)
                 continue
             taken_back.add(id(job.states))
             job.states[:] = job.before

@@ -49,11 +49,7 @@ def measure_recording(
 ) -> Iterator[Measured | Break]:
     """A recording's features, before any context."""
     for item in cut_recording(recording, montage, pipeline.windowings, pipeline.recipe.step, gain):
-        if isinstance(item, Break):
-            yield item
-        else:
-            rows = pipeline.measure(item.samples, item.quality, montage.channels)
-            yield Measured(np.array(item.ends), np.array(item.known_at), rows)
+        yield item if isinstance(item, Break) else _measured(pipeline, item, montage.channels)
 
 
 def measure_signal(
@@ -64,8 +60,12 @@ def measure_signal(
     cutter = Cutter(as_it_is, rate, pipeline.windowings, pipeline.recipe.step)
     for cut in (*cutter.push(samples, 0), *cutter.finish()):
         if isinstance(cut, Cut):
-            rows = pipeline.measure(cut.samples, cut.quality, channels)
-            yield Measured(np.array(cut.ends), np.array(cut.known_at), rows)
+            yield _measured(pipeline, cut, channels)
+
+
+def _measured(pipeline: Pipeline, cut: Cut, channels: tuple[str, ...]) -> Measured:
+    rows = pipeline.measure(cut.samples, cut.quality, channels)
+    return Measured(np.array(cut.ends), np.array(cut.known_at), rows)
 
 
 def contextualise_recording(

@@ -15,6 +15,8 @@ class Staging(Schema):
     `cold` is the share of scenes that begin with no background. `speed` is the most by which time is
     stretched or squeezed. `sleep`, `artefacts` and `discharges` are the shares that have simulated ones
     added. `windows` is the share of each scene's windows that is kept, as neighbours say much the same.
+    `blends` is how many more copies of a patient with seizures are mixed with the EEG of someone without.
+    Nothing is learnt from the `guard` seconds after a seizure, since its end is uncertain.
     """
 
     cold: Share = 0.35
@@ -23,6 +25,8 @@ class Staging(Schema):
     artefacts: Share = 0.5
     discharges: Share = 0.3
     windows: float = Field(0.25, gt=0, le=1)
+    blends: int = Field(0, ge=0, le=32)
+    guard: float = Field(0.0, ge=0, le=600)
 
 
 class TrainingPlan(Schema):

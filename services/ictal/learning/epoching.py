@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,11 +50,7 @@ class Epoching:
 def narrowed(lessons: Sequence[Lesson], kept: Sequence[NDArray[np.bool_]]) -> list[Lesson]:
     """The lessons with only these windows of each. One that is left with none is dropped."""
     return [
-        lesson
-        if windows.all()
-        else replace(
-            lesson, rows=lesson.rows[windows], labels=lesson.labels[windows], ends=lesson.ends[windows]
-        )
+        lesson if windows.all() else lesson.only(windows)
         for lesson, windows in zip(lessons, kept, strict=True)
         if windows.any()
     ]

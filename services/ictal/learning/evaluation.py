@@ -53,7 +53,11 @@ class CrossValidation:
         self._has_budget = recipe.alarm.budget is not None
         self._epoching = Epoching(kept, pipeline)
         self._starts = starting_states(kept, pipeline, workers)
-        lessons = self._epoching.apply(collect_lessons(kept, pipeline, seed, workers, self._starts))
+
+        def folds_of(source: AnnotatedRecording) -> tuple[frozenset[int], ...]:
+            return tuple(frozenset(allotted[source.path].folds) for allotted in allotments.values())
+
+        lessons = self._epoching.apply(collect_lessons(kept, pipeline, seed, workers, self._starts, folds_of))
         self.panels = {
             split: _panels(kept, lessons, pipeline, split, allotments[split], seed) for split in splits
         }

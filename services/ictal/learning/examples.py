@@ -1,7 +1,7 @@
 """Turn annotated recordings into labelled rows, in bounded memory."""
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +18,7 @@ from ictal.detection.wiring import montage_for_recipe
 from ictal.eeg.datasets import AnnotatedRecording
 from ictal.eeg.plausibility import check_signals
 from ictal.eeg.recording import Span
+from ictal.learning.blending import Hosts
 from ictal.learning.footage import Footage
 from ictal.learning.parallel import Workers
 from ictal.learning.scenes import Stage, excerpts
@@ -36,6 +37,11 @@ class Lesson:
     rows: Rows
     labels: NDArray[np.bool_]
     ends: NDArray[np.float64]
+    blended: NDArray[np.bool_]
+
+    def only(self, windows: NDArray[np.bool_]) -> "Lesson":
+        kept = (self.labels[windows], self.ends[windows], self.blended[windows])
+        return Lesson(self.source, self.duration, self.rows[windows], *kept)
 
 
 def patient_of(recording: AnnotatedRecording) -> str:
@@ -58,14 +64,27 @@ def collect_lessons(
     seed: int,
     workers: Workers,
     starts: Mapping[Path, list[Arrays]] | None = None,
+    fold_of: Callable[[AnnotatedRecording], Hashable] = lambda _: 0,
 ) -> list[Lesson]:
-    """One lesson for each recording that has an assessable window. Its contexts begin from `starts`."""
+    """One lesson for each recording that has an assessable window. Its contexts begin from `starts`.
+
+    Only recordings of the same fold are blended, so that no model hears the people whom it will judge.
+    """
     allowance = pipeline.recipe.training.max_megabytes * 1e6 / max(len(recordings), 1)
     patients: dict[str, list[AnnotatedRecording]] = {}
     for source in recordings:
         patients.setdefault(patient_of(source), []).append(source)
+    hosts: dict[Hashable, list[AnnotatedRecording]] = {}
+    for own in patients.values():
+        for source in [] if any(one.seizures for one in own) else own:
+            hosts.setdefault(fold_of(source), []).append(source)
     jobs = [
-        _Job(source, patients[patient_of(source)], (starts or {}).get(source.path, pipeline.new_states()))
+        _Job(
+            source,
+            patients[patient_of(source)],
+            hosts.get(fold_of(source), []),
+            (starts or {}).get(source.path, pipeline.new_states()),
+        )
         for source in recordings
     ]
     lessons = workers.map(partial(_lesson, pipeline, seed, allowance), jobs, "Measuring")
@@ -75,10 +94,11 @@ def collect_lessons(
 class _Job(NamedTuple):
     source: AnnotatedRecording
     same_patient: list[AnnotatedRecording]
+    hosts: list[AnnotatedRecording]
     start: list[Arrays]
 
 
-_Part = tuple[Rows, NDArray[np.bool_], NDArray[np.float64]]
+_Part = tuple[Rows, NDArray[np.bool_], NDArray[np.float64], NDArray[np.bool_]]
 
 
 def _lesson(pipeline: Pipeline, seed: int, allowance: float, job: _Job) -> Lesson | None:
@@ -91,10 +111,10 @@ def _lesson(pipeline: Pipeline, seed: int, allowance: float, job: _Job) -> Lesso
         parts = list(_staged(pipeline, job, footage, staging, allowance, random))
     else:
         parts = list(_as_recorded(pipeline, job, footage, allowance, random))
-    if not any(len(rows) for rows, _, _ in parts):
+    if not any(len(rows) for rows, *_ in parts):
         return None
-    rows, labels, ends = zip(*parts, strict=True)
-    return Lesson(source, recording.duration, Rows.joined(rows), np.concatenate(labels), np.concatenate(ends))
+    rows, *arrays = zip(*parts, strict=True)
+    return Lesson(source, recording.duration, Rows.joined(rows), *map(np.concatenate, arrays))
 
 
 def _gains(plan: TrainingPlan, count: int, random: np.random.Generator) -> NDArray[np.float64]:
@@ -114,7 +134,7 @@ def _as_recorded(
             # Seizures are rare, so only the other windows are thinned.
             share = allowance / (windows * part.rows.values[0].nbytes)
             kept = part.rows.usable.any(axis=1) & (ictal | (random.random(len(ictal)) < share))
-            yield part.rows[kept], ictal[kept], part.ends[kept]
+            yield part.rows[kept], ictal[kept], part.ends[kept], np.zeros(kept.sum(), np.bool_)
 
 
 def _staged(
@@ -127,16 +147,21 @@ def _staged(
 ) -> Iterator[_Part]:
     plan, source = pipeline.recipe.training, job.source
     recording, montage = footage.open(source)
-    stage = Stage(source, footage, staging, max(windowing.rate for windowing in pipeline.windowings), random)
+    rate = max(windowing.rate for windowing in pipeline.windowings)
+    stage = Stage(source, footage, staging, rate, random)
     # Seizures are the scarce part, and only the same patient's other signal is a fair contrast to them.
-    copies = plan.copies if any(other.seizures for other in job.same_patient) else -(-plan.copies // 2)
-    spans = [span for _ in range(copies) for span in excerpts(recording, random)]
+    is_seizing = any(other.seizures for other in job.same_patient)
+    copies: list[Hosts | None] = [None] * (plan.copies if is_seizing else -(-plan.copies // 2))
+    if is_seizing and job.hosts:
+        hosts = Hosts(job.hosts, partial(montage_for_recipe, pipeline.recipe), rate, random)
+        copies += [hosts] * staging.blends
+    spans = [(span, copy) for copy in copies for span in excerpts(recording, random)]
     for index, gain in zip(random.permutation(len(spans)), _gains(plan, len(spans), random), strict=True):
-        span = spans[index]
+        span, mixed_with = spans[index]
         has_seizure = any(one.onset < span.end and span.onset < one.end for one in source.seizures)
         if not has_seizure and allowance <= 0:
             continue
-        scene = stage.scene(span, gain)
+        scene = stage.scene(span, gain, mixed_with)
         states = deepcopy(job.start)
         for part in measure_signal(pipeline, scene.samples, montage.channels, scene.rate):
             rows = pipeline.contextualise(part.rows, states)
@@ -145,5 +170,8 @@ def _staged(
             emphasis = np.select([window_labels(part.ends, pipeline.window, early), ictal], [2, 0.7], 1)
             kept = random.random(len(rows)) < staging.windows * emphasis
             kept &= (part.ends > scene.lead) & rows.usable.any(axis=1)
+            after = [Span(one.end, staging.guard) for one in scene.seizures]
+            kept &= ictal | ~window_labels(part.ends, pipeline.window, after)
             allowance -= 0 if has_seizure else kept.sum() * rows.values[0].nbytes
-            yield rows[kept], ictal[kept], span.onset + (part.ends[kept] - scene.lead) * scene.speed
+            ends = span.onset + (part.ends[kept] - scene.lead) * scene.speed
+            yield rows[kept], ictal[kept], ends, np.full(len(ends), scene.blended)

@@ -13,6 +13,7 @@ from ictal.detection.training_plan import Staging
 from ictal.dsp import SosFilter, butterworth
 from ictal.eeg.datasets import AnnotatedRecording
 from ictal.eeg.recording import Recording, Span
+from ictal.learning.blending import Hosts, size_of
 from ictal.learning.footage import Footage
 from ictal.learning.synthesis.artefacts import ARTEFACTS, blinks, muscle, patting
 from ictal.learning.synthesis.canvas import Canvas, Signal
@@ -23,6 +24,7 @@ _EXCERPT_SECONDS = (30.0, 120.0)
 _BACKGROUND_SECONDS = (20.0, 120.0)
 _LONGEST_RUN_UP = 120.0
 _SHORTEST_EXCERPT = 5.0
+_GAUGE_SECONDS = 30.0
 # Those most like a seizure are met twice as often.
 _DRAWN = (*ARTEFACTS, blinks, muscle, patting)
 
@@ -39,6 +41,7 @@ class Scene:
     lead: float
     seizures: tuple[Span, ...]
     speed: float
+    blended: bool
 
 
 def excerpts(recording: Recording, random: np.random.Generator) -> Iterator[Span]:
@@ -71,7 +74,8 @@ class Stage:
         self._recording, montage = footage.open(source)
         self._channels = montage.channels
 
-    def scene(self, excerpt: Span, gain: float) -> Scene:
+    def scene(self, excerpt: Span, gain: float, hosts: Hosts | None = None) -> Scene:
+        """With `hosts`, it is mixed with one of them."""
         random, plan = self._random, self._plan
         # Whole hertz keep the resampler's table small.
         read_rate = round(self._rate * plan.speed ** random.uniform(-1, 1))
@@ -85,6 +89,8 @@ class Stage:
             parts.insert(0, self._footage.background(self._source, shown, seconds, read_rate, random))
         samples = np.concatenate(parts, axis=1)
         join = (samples.shape[1] - parts[-1].shape[1]) / self._rate
+        mixture = self._blended(samples, shown, join, hosts) if hosts else None
+        samples = samples if mixture is None else mixture
         seizures = tuple(
             Span(join + (onset - shown.onset) / speed, (seizure.end - onset) / speed)
             for seizure in self._source.seizures
@@ -95,7 +101,14 @@ class Stage:
         self._disturb(samples, lead, seizures or simulated)
         for span in simulated:
             self._seize(samples, span)
-        return Scene(self._amplified(samples, gain), self._rate, lead, seizures or simulated, speed)
+        signal = self._amplified(samples, gain)
+        return Scene(signal, self._rate, lead, seizures or simulated, speed, blended=mixture is not None)
+
+    def _blended(
+        self, samples: NDArray[np.float32], shown: Span, join: float, hosts: Hosts
+    ) -> NDArray[np.float32] | None:
+        calm = self._footage.background(self._source, shown, _GAUGE_SECONDS, self._rate, self._random)
+        return hosts.blend(samples, self._channels, size_of(calm, self._rate), join) if calm.size else None
 
     def _run_up(self, excerpt: Span) -> float:
         """How much of what really came before the excerpt to show."""
@@ -136,10 +149,7 @@ class Stage:
     def _seize(self, samples: NDArray[np.float32], span: Span) -> None:
         """Add a simulated seizure, so that no kind of background is met only without one."""
         part = samples[:, round(span.onset * self._rate) : round(span.end * self._rate)]
-        # Differences over an eighth of a second ignore offsets and drift.
-        lag = round(self._rate / 8)
-        size = float(np.median(np.nan_to_num(part[:, lag:] - part[:, :-lag]).std(axis=1))) / 1.2
-        part += discharge(self._canvas(part), size)
+        part += discharge(self._canvas(part), size_of(part, self._rate))
 
     def _amplified(self, samples: NDArray[np.float32], gain: float) -> NDArray[np.float32]:
         """As through another amplifier: its own gain, low cut and treble."""

@@ -48,10 +48,12 @@ def examples_of(lessons: Sequence[Lesson]) -> Examples:
         lacking = "outside a seizure" if ictal else "in a seizure"
         raise InputError(f"no usable window of the training data lies {lacking}. Add recordings with some.")
     _, patients = np.unique([patient_of(lesson.source) for lesson in lessons], return_inverse=True)
+    blended = np.concatenate([lesson.blended for lesson in lessons])
     return Examples(
         Rows.joined([lesson.rows for lesson in lessons]),
         np.concatenate([lesson.labels for lesson in lessons]),
         np.repeat(patients, [len(lesson.labels) for lesson in lessons]),
+        blended if blended.any() else None,
     )
 
 

@@ -114,11 +114,15 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Rows to learn from. `labels` is true in a seizure, and `patients` numbers each row's patient."""
+    """Rows to learn from. `labels` is true in a seizure, and `patients` numbers each row's patient.
+
+    If the recipe mixes some scenes with another person's EEG, `blended` is true for their rows.
+    """
 
     rows: Rows
     labels: NDArray[np.bool_]
     patients: NDArray[np.intp]
+    blended: NDArray[np.bool_] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ictal.detection.cutter import Break
 from ictal.detection.engine import Engine
-from ictal.detection.extraction import contextualise_recording
+from ictal.detection.extraction import measure_recording
+from ictal.detection.feedback import judge_in_turn
 from ictal.detection.model import Model
 from ictal.detection.results import Detection, Event
 from ictal.eeg.recording import Recording
@@ -88,16 +90,24 @@ def _quiet_windows(detection: Detection) -> Indices:
 
 def _rows_of(recording: Recording, engine: Engine, windows: Indices) -> Rows:
     """What the classifier saw in these windows. Contexts remember, so all earlier ones are run too."""
-    pipeline = engine.model.pipeline
-    parts, seen = [], 0
-    for measured in contextualise_recording(pipeline, engine.montage, recording, engine.context_states):
-        first, stop = np.searchsorted(windows, (seen, seen + len(measured.rows)))
-        if first < stop:
-            parts.append(measured.rows[windows[first:stop] - seen])
-        seen += len(measured.rows)
-        if stop == len(windows):
+    model, states = engine.model, engine.context_states
+    kept: dict[int, Rows] = {}
+    seen = 0
+
+    def judge(rows: Rows, part: slice) -> NDArray[np.float64]:
+        start = seen + part.start
+        for window in windows[(start <= windows) & (windows < start + len(rows))].tolist():
+            kept[window] = rows[np.array([window - start])]
+        return model.probability(rows)
+
+    for item in measure_recording(model.pipeline, engine.montage, recording):
+        if isinstance(item, Break):
+            model.pipeline.resume(states)
+            continue
+        judge_in_turn(model.pipeline, item.rows, states, judge)
+        if (seen := seen + len(item.rows)) > windows[-1]:
             break
-    return Rows.joined(parts)
+    return Rows.joined([kept[window] for window in windows.tolist()])
 
 
 def _drivers(

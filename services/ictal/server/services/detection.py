@@ -90,6 +90,7 @@ class DetectionService:
         findings, detection = self._assess(
             layout.recording("data", request.data), loaded, montage, request.options
         )
+        _reword(findings, {"--unit": "format.gains to convert from"})
         return pb.DetectClipResponse(
             findings=findings, times=detection.times.tolist(), probabilities=detection.probability.tolist()
         )
@@ -101,7 +102,7 @@ class DetectionService:
             if recording.rate_of(montage.inputs) > HIGHEST_RATE:
                 raise invalid("data", f"the EEG is sampled faster than the limit of {HIGHEST_RATE:,} Hz.")
             findings, _ = self._assess(recording, loaded, montage, header.options)
-        findings.setup.warnings[:] = [text.replace(f"{path}: ", "") for text in findings.setup.warnings]
+        _reword(findings, {f"{path}: ": "", "--unit": "header.unit", "--channel": "header.rename"})
         return pb.DetectFileResponse(findings=findings)
 
     def _assess(
@@ -134,6 +135,12 @@ class DetectionService:
             not_assessed=results.spans(detection.not_assessed),
         )
         return findings, detection
+
+
+def _reword(findings: pb.Findings, changes: dict[str, str]) -> None:
+    """The readers' warnings are written for the command line."""
+    for old, new in changes.items():
+        findings.setup.warnings[:] = [text.replace(old, new) for text in findings.setup.warnings]
 
 
 def _check_open(asked: pb.Open) -> Layout:
