@@ -7,27 +7,30 @@ import argparse
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 from accuracy_clips import Clip, Studio
-from accuracy_counts import Study, count, lessons_by_fold
+from accuracy_counts import SEED, Study, count, lessons_by_fold
 from accuracy_tables import COUNTS, Tables, table
 
 from ictal.detection.pipeline import Pipeline
 from ictal.detection.recipe import Recipe, Stage, load_recipe, overridden
 from ictal.eeg.datasets import AnnotatedRecording, load_datasets
-from ictal.learning.examples import Lesson
+from ictal.learning.examples import Lesson, patient_of
 from ictal.learning.parallel import Workers
+from ictal.learning.splits import patient_folds
 from ictal.learning.synthesis.artefacts import ARTEFACTS
 from ictal.learning.synthesis.sleep import sleep
 from ictal.plugin import Rows
 from ictal_plugins.baseline.contexts import Pool
 
-SECTIONS = ("montages", "stress", "adapted", "model-ablation", "scene-ablation", "published-features")
+SHARED = ("montages", "stress", "adapted", "seeds")
+ABLATIONS = ("model-ablation", "scene-ablation", "published-features")
+SECTIONS = (*SHARED, *ABLATIONS)
 # An ablation is fitted many times over, so it learns from less. Gain varies for the rows that read it.
-SMALLER = ("training.copies=4", "training.gain=[0.3, 2]", "classifier.members=1")
+SMALLER = ("training.copies=4", "training.scenes.blends=3", "training.gain=[0.3, 2]", "classifier.members=2")
 View = Callable[[Rows], Rows]
 
 
@@ -46,7 +49,7 @@ class Ablation:
         self._recordings, self._workers = recordings, workers
         self._base = load_recipe("default", SMALLER)
         self._lessons = lru_cache(1)(self._collect)
-        self._clips = cache(self._film)
+        self._clips = lru_cache(1)(self._film)
 
     def model(self) -> Iterator[list[str]]:
         base = self._base
@@ -63,24 +66,34 @@ class Ablation:
 
     def scenes(self) -> Iterator[list[str]]:
         for name, *changes in (
+            ("no blended scenes", "training.scenes.blends=0"),
             ("no simulated seizures", "training.scenes.discharges=0"),
             ("no simulated sleep or artefacts", "training.scenes.sleep=0", "training.scenes.artefacts=0"),
         ):
             yield self._row(name, overridden(self._base, changes))
 
     def published(self) -> Iterator[list[str]]:
-        features = (*self._base.features, Stage(plugin="sqi"))
-        yield self._row("with `sqi`", self._base.model_copy(update={"features": features}))
+        base = self._base
+        pairs = [Stage(plugin=name) for name in ("phase-locking", "wavelet-coherence")]
+        for name, features, contexts in (
+            ("SQI", [Stage(plugin="sqi")], []),
+            ("envelope PLV", [Stage(plugin="envelope-locking", window=4)], []),
+            ("PS and CA", pairs, [Stage(plugin="connections")]),
+        ):
+            stages = {"features": (*base.features, *features), "contexts": (*contexts, *base.contexts)}
+            yield self._row(f"with {name}", base.model_copy(update=stages))
 
     def _row(self, name: str, recipe: Recipe, view: View = lambda rows: rows, without: str = "") -> list[str]:
         shared = recipe.model_copy(update={"classifier": self._base.classifier, "alarm": self._base.alarm})
         lessons = [lesson for lesson in self._lessons(shared) if lesson.source.dataset != without]
         study = Study(self._recordings, Pipeline(recipe), lessons, view)
-        cold, warm, asleep, disturbed = map(study.hear, self._clips(recipe.features))
+        cold, warm, moved, asleep, disturbed = map(study.hear, self._clips(recipe.features))
         thresholds = study.thresholds(cold)
+        transplants = count(moved, thresholds)
         return [
             name,
             *(" / ".join(count(heard, thresholds).cells()) for heard in (cold, warm)),
+            f"{len(transplants.found)} / {transplants.alarms['chbmit']}",
             *(str(count(heard, thresholds).alarms["healthy"]) for heard in (asleep, disturbed)),
         ]
 
@@ -91,10 +104,12 @@ class Ablation:
         everyone = self._recordings
         studio = Studio(everyone, Pipeline(self._base.model_copy(update={"features": features})))
         adults = [one for one in everyone if one.dataset == "awake-adults"]
+        folds = patient_folds(everyone, self._base.evaluation.folds, SEED)
         kinds = len(ARTEFACTS)
         return [
             studio.cold(everyone),
             studio.after_background(everyone),
+            studio.transplanted(everyone, lambda source: folds[patient_of(source)]),
             studio.disturbed(adults, sleep, 180),
             [
                 clip
@@ -115,16 +130,25 @@ def main() -> None:
     wanted = arguments.sections or SECTIONS
     recordings = load_datasets([arguments.data])
     with Workers(arguments.jobs) as workers:
-        if shared := [name for name in wanted if name in SECTIONS[:3]]:
+        if shared := [name for name in wanted if name in SHARED]:
             pipeline = Pipeline(load_recipe("default"))
-            tables = Tables(Study(recordings, pipeline, lessons_by_fold(recordings, pipeline, workers)))
+            tables = Tables(
+                Study(recordings, pipeline, lessons_by_fold(recordings, pipeline, workers)), workers
+            )
             for name in shared:
                 getattr(tables, name)()
         ablation = Ablation(recordings, workers)
-        parts = dict(zip(SECTIONS[3:], (ablation.model, ablation.scenes, ablation.published), strict=True))
+        parts = dict(zip(ABLATIONS, (ablation.model, ablation.scenes, ablation.published), strict=True))
         if chosen := [parts[name] for name in wanted if name in parts]:
             print(f"Each group of four is: {' / '.join(COUNTS)}.\n")
-            heads = ("change", "cold", "after background", "alarms, simulated sleep", "simulated artefacts")
+            heads = (
+                "change",
+                "cold",
+                "after background",
+                "on adults' EEG",
+                "alarms in sleep",
+                "in artefacts",
+            )
             table(heads, (row for part in chosen for row in part()))
 
 

@@ -91,14 +91,17 @@ class Studio:
         return clips
 
     def transplanted(
-        self, sources: Sequence[AnnotatedRecording], hosts: Sequence[AnnotatedRecording]
+        self, sources: Sequence[AnnotatedRecording], fold_of: Callable[[AnnotatedRecording], int]
     ) -> list[Clip]:
-        """Each recording added to one of the hosts' EEG, after a minute of the host alone.
+        """Each `chbmit` recording added to the EEG of an adult in its fold, after a minute of that alone.
 
         It is scaled so that its patient's background would be as large as the host's.
         """
+        adults = [one for one in sources if one.dataset == "awake-adults"]
+        hosts = {fold: cycle([x for x in adults if fold_of(x) == fold]) for fold in map(fold_of, sources)}
         clips = []
-        for source, host in zip(sources, cycle(hosts)):
+        for source in (one for one in sources if one.dataset == "chbmit"):
+            host = next(hosts[fold_of(source)])
             footage, whole = self._footage[source], Span(0, source.open().duration)
             signal = footage.read(source, whole, self._rate)
             calm = footage.background(source, whole, BACKGROUND_SECONDS, self._rate, _random(source))
@@ -106,7 +109,9 @@ class Studio:
             join = round(60 * self._rate)
             under = np.pad(under, ((0, 0), (0, join + signal.shape[1])), "symmetric")
             signal *= size_of(under, self._rate) / size_of(calm, self._rate)
-            clips.append(self._measured(source, under[:, :join], signal + under[:, join:][:, : signal.shape[1]]))
+            clips.append(
+                self._measured(source, under[:, :join], signal + under[:, join:][:, : signal.shape[1]])
+            )
         return clips
 
     def _spans(self, sources: Sequence[AnnotatedRecording]) -> Iterator[tuple[AnnotatedRecording, Span]]:

@@ -79,10 +79,10 @@ def held_out_thresholds(
 
 
 def lessons_by_fold(
-    recordings: Sequence[AnnotatedRecording], pipeline: Pipeline, workers: Workers
+    recordings: Sequence[AnnotatedRecording], pipeline: Pipeline, workers: Workers, seed: int = SEED
 ) -> list[Lesson]:
-    folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, SEED)
-    return collect_lessons(recordings, pipeline, SEED, workers, fold_of=lambda one: folds[patient_of(one)])
+    folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, seed)
+    return collect_lessons(recordings, pipeline, seed, workers, fold_of=lambda one: folds[patient_of(one)])
 
 
 class Study:
@@ -94,12 +94,13 @@ class Study:
         pipeline: Pipeline,
         lessons: Iterable[Lesson],
         view: Callable[[Rows], Rows] = lambda rows: rows,
+        seed: int = SEED,
     ) -> None:
         self.recordings, self.pipeline, self.view = recordings, pipeline, view
-        self.folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, SEED)
+        self.folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, seed)
         shown = [replace(lesson, rows=view(lesson.rows)) for lesson in lessons]
         self.models = {
-            fold: fit_model(pipeline, [one for one in shown if self.fold(one.source) != fold], SEED)
+            fold: fit_model(pipeline, [one for one in shown if self.fold(one.source) != fold], seed)
             for fold in sorted(set(self.folds.values()))
         }
 

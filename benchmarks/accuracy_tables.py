@@ -1,16 +1,17 @@
 """The tables of accuracy.py that share the default recipe's models."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from accuracy_clips import Clip, Studio, prolonged
-from accuracy_counts import HEALTHY, SEED, Counts, Heard, Study, count, hear
+from accuracy_counts import HEALTHY, SEED, Counts, Heard, Study, count, hear, lessons_by_fold
 
 from ictal.detection.model import SENSITIVITIES, Model
 from ictal.eeg.pairing import NAMED_MONTAGES
 from ictal.learning.adaptation import adapt
 from ictal.learning.examples import patient_of
+from ictal.learning.parallel import Workers
 from ictal.learning.splits import by_patient
 from ictal.learning.synthesis.artefacts import ARTEFACTS
 from ictal.learning.synthesis.sleep import sleep
@@ -18,13 +19,14 @@ from ictal.learning.thresholds import episodes
 
 COUNTS = ("seizures found", "median delay", "alarms, healthy", "alarms, after seizures")
 HALF_AN_HOUR = 1800
+OTHER_SEEDS = (1, 2, 3)
 
 
 class Tables:
     """The sections that share the default recipe's models."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, study: Study, workers: Workers) -> None:
+        self.study, self.workers = study, workers
         self.studio = Studio(study.recordings, study.pipeline)
         self.cold = self.studio.cold(study.recordings)
         self.warm = self.studio.after_background(study.recordings)
@@ -79,7 +81,11 @@ class Tables:
             ((gain, *(len(counted(start(seizing, gain)).found) for start in starts)) for gain in (0.5, 1, 2)),
         )
         lost = counted(studio.after_background(self.study.recordings, lost=("T7", "C4")))
-        table(("", *COUNTS), [("T7 and C4 fall off at the join", *lost.cells())])
+        moved = counted(studio.transplanted(self.study.recordings, self.study.fold))
+        table(
+            ("", *COUNTS),
+            [("T7 and C4 fall off at the join", *lost.cells()), ("added to an adult's EEG", *moved.cells())],
+        )
         healthy = [one for one in self.study.recordings if one.dataset in HEALTHY]
         adults = [one for one in healthy if one.dataset == "awake-adults"]
         trials = [(sleep, adults, 180), *((artefact, healthy[::4], 30) for artefact in ARTEFACTS)]
@@ -96,14 +102,30 @@ class Tables:
             ),
         )
         table(
-            ("prolonged to 30 minutes", "seizures", "one unbroken alarm", "in alarm for 90% of the time"),
+            ("prolonged to 30 minutes", "seizures", "one unbroken alarm", "in alarm in the last 3 minutes"),
             (("cold", *self._prolonged(self.cold)), ("after background", *self._prolonged(self.warm))),
         )
+
+    def seeds(self) -> None:
+        """The same recipe on `full`, with other folds, scenes and first weights."""
+        table(("seed", "cold", "after background"), self._reseeded())
+
+    def _reseeded(self) -> Iterator[list[object]]:
+        recordings, pipeline = self.study.recordings, self.study.pipeline
+        for seed in OTHER_SEEDS:
+            study = Study(
+                recordings, pipeline, lessons_by_fold(recordings, pipeline, self.workers, seed), seed=seed
+            )
+            cold, warm = study.hear(self.cold), study.hear(self.warm)
+            yield [
+                seed,
+                *(" / ".join(count(heard, study.thresholds(cold)).cells()) for heard in (cold, warm)),
+            ]
 
     def _prolonged(self, clips: Sequence[Clip]) -> tuple[int, int, int]:
         """Of each patient's first seizure of a minute or more, how many are found and stay an alarm."""
         long = [c for c in clips if c.source in self.seizing and c.source.seizures[0].duration >= 60]
-        found = unbroken = mostly = 0
+        found = unbroken = lasting = 0
         for clip in {clip.source.patient: clip for clip in reversed(long)}.values():
             (heard,) = self.study.hear([prolonged(clip, self.study.pipeline.window, HALF_AN_HOUR)])
             threshold = self.balanced[patient_of(clip.source)]
@@ -111,8 +133,8 @@ class Tables:
             spans = [np.ptp(heard.ends[x]) for x in parts if heard.probability[x].max() >= threshold]
             found += bool(spans)
             unbroken += max(spans, default=0) >= 0.97 * HALF_AN_HOUR
-            mostly += sum(spans) >= 0.9 * HALF_AN_HOUR
-        return found, unbroken, mostly
+            lasting += bool(heard.probability[heard.ends > heard.duration - 180].max() >= threshold)
+        return found, unbroken, lasting
 
     def adapted(self) -> None:
         """Each patient's model learns from what was recorded before their third seizure."""

@@ -1,4 +1,4 @@
-"""Train the network by gradient descent (Muon for matrices, Adam for the rest), on ever-changing subsets of the channels."""
+"""Train the network (Muon for matrices, Adam for the rest), on ever-changing subsets of the channels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -118,7 +118,7 @@ def descend(
 
 
 def _orthogonalised(matrix: Floats) -> Floats:
-    """The same directions, all about equally strong, so that rare patterns are learnt as fast as common ones."""
+    """The same directions, all about equally strong, so that rare patterns are learnt quickly too."""
     linear, cubic, quintic = _NEWTON_SCHULZ
     result: Floats = matrix / (np.linalg.norm(matrix) + np.float32(1e-12))
     for _ in range(_TURNS):
