@@ -38,7 +38,7 @@ class ChannelNetwork(Classifier):
 
     members: int = 4
     width: int = 64
-    steps: int = 2000
+    steps: int = 2500
     rate: float = 0.004
     noise: float = 0.15
     decay: float = 0.1

@@ -1,4 +1,4 @@
-"""Train the network (Muon for matrices, Adam for the rest), on ever-changing subsets of the channels."""
+"""Train the network by gradient descent (AdamW), on ever-changing subsets of the channels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,10 +16,6 @@ _SEEN = (1, 1, 2 / 3, 1 / 3, 1 / 3, 1 / 6, 1 / 9, 1 / 9)
 _WARM_UP = 50
 # Some marked windows show nothing on the scalp. One that scores well under this is let go.
 _HOPELESS = 0.1
-# Jordan et al. 2024: each turn of this polynomial brings a matrix's singular values nearer to 1.
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
-_TURNS = 4
-_MATRIX_PACE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,23 +101,9 @@ def descend(
         pace = rate * min((step + 1) / _WARM_UP, 1) * (1 - step / steps)
         gradients = backward(weights, inputs, done, error)
         for array, gradient, mean, square in zip(weights, gradients, means, squares, strict=True):
+            mean += 0.1 * (gradient - mean)
+            square += max(0.01, 1 / (step + 1)) * (gradient * gradient - square)
             if array.ndim == 2:
-                mean += 0.07 * (gradient - mean)
-                direction = _orthogonalised(mean + 0.07 * (gradient - mean))
                 array *= 1 - pace * decay
-                array -= pace * _MATRIX_PACE * len(array) ** 0.5 * direction
-            else:
-                mean += 0.1 * (gradient - mean)
-                square += max(0.01, 1 / (step + 1)) * (gradient * gradient - square)
-                array -= pace * mean / (np.sqrt(square) + 1e-8)
+            array -= pace * mean / (np.sqrt(square) + 1e-8)
     return weights
-
-
-def _orthogonalised(matrix: Floats) -> Floats:
-    """The same directions, all about equally strong, so that rare patterns are learnt quickly too."""
-    linear, cubic, quintic = _NEWTON_SCHULZ
-    result: Floats = matrix / (np.linalg.norm(matrix) + np.float32(1e-12))
-    for _ in range(_TURNS):
-        gram = result.T @ result
-        result = linear * result + result @ (cubic * gram + quintic * (gram @ gram))
-    return result

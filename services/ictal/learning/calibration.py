@@ -28,13 +28,17 @@ def calibrate(
             f"recipe '{recipe.name}' does not say how many false alarms an hour to allow at each "
             "sensitivity. Add --set 'alarm.budget=[0.5, 1, 2]', or leave out --calibrate."
         )
-    validation = CrossValidation(recordings, recipe, ["patient"], workers, seed)
-    labels = {source.open().labels for source in validation.recordings}
+    runs = [
+        CrossValidation(recordings, recipe, ["patient"], workers, seed + run)
+        for run in range(recipe.evaluation.calibrations)
+    ]
+    labels = {source.open().labels for source in runs[0].recordings}
     points: list[OperatingPoint] = []
     for wanted in _wanted(recipe):
         if montage := _derived(recipe, labels, wanted):
-            trials = validation.as_fitted(Conditions(wanted))["patient"]
-            points += operating_points(trials, recipe.alarm, recipe.step, montage.name, len(montage.channels))
+            trials = [trial for run in runs for trial in run.as_fitted(Conditions(wanted))["patient"]]
+            size = len(montage.channels)
+            points += operating_points(trials, recipe.alarm, recipe.step, montage.name, size, len(runs))
     if not points:
         warnings.warn(
             "There is too little signal away from seizures to measure thresholds, so the model keeps the "

@@ -39,9 +39,12 @@ def episodes(ends: NDArray[np.float64], evidence: NDArray[np.float32], rule: Ala
 
 
 def operating_points(
-    traces: Sequence[Trace], rule: AlarmRule, step: float, montage: str, channels: int
+    traces: Sequence[Trace], rule: AlarmRule, step: float, montage: str, channels: int, runs: int = 1
 ) -> tuple[OperatingPoint, ...]:
-    """A threshold for each sensitivity that spends its `rule.budget`, or none if the data is too short."""
+    """A threshold for each sensitivity that spends its `rule.budget`, or none if the data is too short.
+
+    If the traces come from several `runs` over the same recordings, what was measured is their mean.
+    """
     false_peaks, seizure_peaks, hours = [], [], 0.0
     for trace in traces:
         free = np.ones(len(trace.ends), np.bool_)
@@ -52,7 +55,7 @@ def operating_points(
         hours += int(free.sum()) * step / 3600
         parts = episodes(trace.ends, trace.probability, rule)
         false_peaks += [float(trace.probability[part].max()) for part in parts if free[part].all()]
-    if rule.budget is None or hours * rule.budget[1] < _FEWEST_ALLOWED:
+    if rule.budget is None or hours / runs * rule.budget[1] < _FEWEST_ALLOWED:
         return ()
     ranked = [*map(log_odds, sorted(false_peaks, reverse=True)), log_odds(rule.release)]
     points = []
@@ -67,10 +70,10 @@ def operating_points(
                 sensitivity=sensitivity,
                 threshold=threshold,
                 measured={
-                    "found": sum(peak >= threshold for peak in seizure_peaks),
-                    "seizures": len(seizure_peaks),
-                    "false_alarms": sum(peak >= threshold for peak in false_peaks),
-                    "hours": round(hours, 2),
+                    "found": round(sum(peak >= threshold for peak in seizure_peaks) / runs),
+                    "seizures": len(seizure_peaks) // runs,
+                    "false_alarms": round(sum(peak >= threshold for peak in false_peaks) / runs),
+                    "hours": round(hours / runs, 2),
                 },
             )
         )
