@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 __all__ = [
     "Forest",
     "Memory",
+    "Network",
     "QualityMeter",
     "Stream",
     "decode_records",
@@ -106,6 +107,19 @@ def descriptor_names() -> list[str]: ...
 def describe_windows(x: NDArray[np.float32]) -> NDArray[np.float32]: ...
 
 @final
+class Network:
+    def __new__(
+        cls,
+        first: NDArray[np.float32],
+        first_bias: NDArray[np.float32],
+        own: NDArray[np.float32],
+        head: NDArray[np.float32],
+        second_bias: NDArray[np.float32],
+        last: NDArray[np.float32],
+        last_bias: float,
+    ) -> Self: ...
+    def score(self, x: NDArray[np.float32], usable: NDArray[np.uint8]) -> NDArray[np.float32]: ...
+
 class Memory:
     def __new__(
         cls,

@@ -108,6 +108,11 @@ def test_a_damaged_model_is_refused(seizure, tmp_path):
     assert_refused(ictal("detect", seizure, "--model", tmp_path / "ward.ictal"), "ward.ictal", "damaged")
 
 
+def test_a_review_page_is_not_passed_off_as_a_pdf(seizure, tmp_path):
+    assert_refused(ictal("detect", seizure, "--report", tmp_path / "page.PDF"), "HTML")
+    assert not (tmp_path / "page.PDF").exists()
+
+
 def test_an_output_never_replaces_the_recording(seizure):
     before = seizure.read_bytes()
 

@@ -29,7 +29,7 @@ def test_the_default_recipe_learns_and_repeats_with_its_seed(dataset, tmp_path):
 
 
 def test_calibrating_stores_three_thresholds_for_each_montage(dataset, tmp_path):
-    budget = ("--set", "alarm.budget=[50, 100, 200]")
+    budget = ("--set", "alarm.budget=[50, 100, 200]", "--set", "evaluation.calibrations=2")
     assert train(dataset, *QUICK, *budget, "--calibrate", out=tmp_path / "m").status == 0
     points = load_model(tmp_path / "m").manifest.operating_points
     assert {point.montage for point in points} == {"full", "hairline8", "picu4", "wearable2", "custom"}
@@ -37,7 +37,8 @@ def test_calibrating_stores_three_thresholds_for_each_montage(dataset, tmp_path)
 
 
 def test_calibrating_on_too_little_signal_says_so(dataset, tmp_path):
-    result = train(dataset, *QUICK, "--montage", "picu4", "--calibrate", out=tmp_path / "m")
+    once = ("--set", "evaluation.calibrations=1")
+    result = train(dataset, *QUICK, *once, "--montage", "picu4", "--calibrate", out=tmp_path / "m")
     assert "too little signal" in result.stderr
     assert not load_model(tmp_path / "m").manifest.operating_points
 

@@ -96,3 +96,26 @@ def test_seizures_are_drawn_as_often_with_a_background_as_without():
 def test_damaged_weights_are_refused_by_name(name, factor, fitted):
     with pytest.raises(ValueError, match=f"'{name}'"):
         SMALL.load(fitted | {name: fitted[name] * factor})
+
+
+def test_the_other_members_are_asked_only_where_the_first_is_in_doubt(fitted):
+    rows = planted(1)[0].rows
+    first, both, mixed = (replace(SMALL, dismissal=at).load(fitted)(rows).probability for at in (99, -99, 0))
+    dismissed = first < 0.5
+    assert 0 < dismissed.sum() < len(rows)
+    assert (first != both).all()
+    np.testing.assert_array_equal(mixed, np.where(dismissed, first, both))
+
+
+def test_every_second_member_does_without_blended_rows():
+    usual, other = planted(0)[0], planted(1, column=1)[0]
+    rows, labels = Rows.joined([usual.rows, other.rows]), np.tile(usual.labels, 2)
+    fitted = SMALL.fit(Examples(rows, labels, np.zeros(1200, np.intp), np.arange(1200) >= 600), 0)
+
+    def alone(member):
+        own = fitted | {name: fitted[name][member : member + 1] for name in Weights._fields}
+        found = replace(SMALL, members=1).load(own)(other.rows).probability > 0.5
+        return found[other.labels].mean()
+
+    assert alone(0) > 0.9
+    assert alone(1) < 0.5

@@ -45,3 +45,14 @@ def test_a_seizure_and_a_gap_in_one_shared_batch_change_nothing():
     assert expected.max() > 0.9
     np.testing.assert_array_equal(np.concatenate([update.probability for update in updates]), expected)
     assert shared.snapshot() == alone.snapshot()
+
+
+def test_a_seizure_that_arrives_a_second_at_a_time_is_heeded_as_in_a_file():
+    model, eeg = load_model(), simulate(100, [(35, 50)], rate=128)
+    montage = montage_for_model(model, eeg.labels, "hairline8")
+    samples = eeg.samples[list(montage.inputs)]
+    live, whole = (Engine(model, montage, 128) for _ in range(2))
+    given = np.concatenate([live.push(second).probability for second in np.split(samples, 100, axis=1)])
+    assert given.max() > 0.9
+    np.testing.assert_array_equal(given, whole.push(samples).probability)
+    np.testing.assert_array_equal(live.context_states[0]["channels"], whole.context_states[0]["channels"])

@@ -51,6 +51,13 @@ def test_a_peak_near_a_seizure_finds_it_and_is_no_false_alarm():
     assert (measured["found"], measured["seizures"], measured["false_alarms"]) == (1, 2, 1)
 
 
+def test_several_runs_share_one_budget_and_report_their_mean():
+    runs = [hour([0.9] * 6), hour([0.5] * 6)]
+    point = operating_points(runs, RULE, 1, "full", 18, runs=2)[1]
+    assert 0.5 < point.threshold < 0.9
+    assert (point.measured["false_alarms"], point.measured["hours"]) == (3, 1)
+
+
 def test_too_little_signal_places_no_threshold():
     assert operating_points([hour([0.9])], AlarmRule(budget=(0.1, 1, 2)), 1, "full", 18) == ()
 

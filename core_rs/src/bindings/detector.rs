@@ -1,13 +1,15 @@
 //! The default detector's kernels, for Python.
 
 use numpy::{
-    PyArray2, PyArray3, PyReadonlyArray2, PyReadonlyArray3, PyReadwriteArray2, PyUntypedArrayMethods,
+    PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyReadwriteArray2,
+    PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 
 use super::arrays::{filled, rows, stepped};
 use crate::detector::descriptors::{self, COLUMNS, SAMPLES};
 use crate::detector::history::{self, VIEWS};
+use crate::detector::network::{self, Weights};
 use crate::error::require;
 
 #[pyfunction]
@@ -68,8 +70,48 @@ impl Memory {
     }
 }
 
+#[pyclass(module = "ictal._core", frozen)]
+struct Network(network::Network);
+
+#[pymethods]
+impl Network {
+    #[new]
+    fn new(
+        first: PyReadonlyArray2<f32>,
+        first_bias: PyReadonlyArray2<f32>,
+        own: PyReadonlyArray2<f32>,
+        head: PyReadonlyArray2<f32>,
+        second_bias: PyReadonlyArray1<f32>,
+        last: PyReadonlyArray1<f32>,
+        last_bias: f32,
+    ) -> PyResult<Self> {
+        Ok(Self(network::Network::new(&Weights {
+            first: &rows(&first)?,
+            first_bias: &rows(&first_bias)?,
+            own: &rows(&own)?,
+            head: &rows(&head)?,
+            second_bias: second_bias.as_slice()?,
+            last: last.as_slice()?,
+            last_bias,
+        })?))
+    }
+
+    fn score<'py>(
+        &self,
+        x: PyReadonlyArray3<'py, f32>,
+        usable: PyReadonlyArray2<'py, u8>,
+    ) -> PyResult<Bound<'py, PyArray2<f32>>> {
+        let needed = [x.shape()[0], self.0.channels, self.0.columns];
+        require!(x.shape() == needed, "x must be shaped {needed:?}, not {:?}", x.shape());
+        require!(usable.shape() == &needed[..2], "usable must be shaped {:?}", &needed[..2]);
+        let (given, usable) = (rows(&x)?, rows(&usable)?);
+        stepped(x.py(), x.len(), &needed[..2], |output| self.0.score(&given, &usable, output))
+    }
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(descriptor_names, module)?)?;
     module.add_function(wrap_pyfunction!(describe_windows, module)?)?;
+    module.add_class::<Network>()?;
     module.add_class::<Memory>()
 }

@@ -1,7 +1,9 @@
 //! Kernels of the default detector.
 
+mod dense;
 pub mod descriptors;
 pub mod history;
+pub mod network;
 mod octet;
 mod rhythm;
 mod spectrum;

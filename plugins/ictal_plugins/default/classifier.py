@@ -9,12 +9,13 @@ from itertools import cycle, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from ictal.dsp import ChannelScorer
 from ictal.errors import InputError
 from ictal.plugin import Arrays, Classifier, Examples, Rows, Scores, electrode_position
 from ictal_plugins.boosting import logistic
 from ictal_plugins.default.descent import Syllabus, descend, untrained
 from ictal_plugins.default.history import TRUST
-from ictal_plugins.default.network import Floats, Weights, forward, shapes
+from ictal_plugins.default.network import Floats, Weights, pooled, shapes
 from ictal_plugins.default.reminders import reminders, revision
 
 _PLACES = 2
@@ -89,12 +90,18 @@ class ChannelNetwork(Classifier):
         centre, scale = fitted["centre"].astype(np.float32), fitted["scale"].astype(np.float32)
 
         @lru_cache(maxsize=64)
-        def wired(channels: tuple[str, ...]) -> list[Weights]:
+        def wired(channels: tuple[str, ...]) -> list[ChannelScorer]:
             """The members with the standardising and the channels' places worked into their weights."""
             shift = np.hstack((np.tile(-centre / scale, (len(channels), 1)), _places(channels)))
             return [
-                one._replace(
-                    first=one.first[:-_PLACES] / scale[:, None], first_bias=one.first_bias + shift @ one.first
+                ChannelScorer(
+                    first=one.first[:-_PLACES] / scale[:, None],
+                    first_bias=one.first_bias + shift @ one.first,
+                    own=one.own,
+                    head=one.head,
+                    second_bias=one.second_bias,
+                    last=one.last,
+                    last_bias=one.last_bias.item(),
                 )
                 for one in members
             ]
@@ -102,8 +109,7 @@ class ChannelNetwork(Classifier):
         def score(rows: Rows) -> Scores:
             if rows.values.shape[2] != len(centre):
                 raise ValueError(f"the network needs {len(centre)} columns, not {rows.values.shape[2]}")
-            inputs = rows.values if rows.usable.all() else np.where(rows.usable[:, :, None], rows.values, 0)
-            log_odds, channels = _consult(wired(rows.channels), inputs, rows.usable, self.dismissal)
+            log_odds, channels = _consult(wired(rows.channels), rows, self.dismissal)
             # In a clear seizure most channels are sure of it, so each is also set against the surest.
             prominence = np.exp((channels - channels.max(axis=1, keepdims=True)) / _PROMINENCE)
             return Scores(logistic(log_odds), logistic(channels) * prominence)
@@ -140,17 +146,16 @@ class ChannelNetwork(Classifier):
         )
 
 
-def _consult(
-    members: list[Weights], inputs: Floats, usable: NDArray[np.bool_], dismissal: float
-) -> tuple[Floats, Floats]:
+def _consult(members: list[ChannelScorer], rows: Rows, dismissal: float) -> tuple[Floats, Floats]:
     """The log-odds of each window, and of each of its channels."""
-    log_odds, channels, *_ = forward(members[0], inputs, usable)
+    channels = members[0].score(rows.values, rows.usable)
+    log_odds, _ = pooled(channels, rows.usable)
     if len(doubtful := np.flatnonzero(log_odds >= dismissal)):
-        shown = inputs[doubtful], usable[doubtful]
-        for weights in members[1:]:
-            done = forward(weights, *shown)
-            log_odds[doubtful] += done.log_odds
-            channels[doubtful] += done.channel_log_odds
+        values, usable = rows.values[doubtful], rows.usable[doubtful]
+        for member in members[1:]:
+            verdict = member.score(values, usable)
+            log_odds[doubtful] += pooled(verdict, usable)[0]
+            channels[doubtful] += verdict
         log_odds[doubtful] /= len(members)
         channels[doubtful] /= len(members)
     return log_odds, channels

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal_plugins.boosting import logistic
-from ictal_plugins.default.network import Floats, Weights, all_at_once, backward, forward, shapes
+from ictal_plugins.default.network import Floats, Weights, backward, forward, shapes
 
 _BATCH = 96
 # The share of the channels that each batch in turn may see: from a whole head down to a wearable.
@@ -92,7 +92,7 @@ def descend(
         *(syllabus.batches(steps // len(syllabi), noise, random) for syllabus in syllabi), strict=True
     )
     for step, (inputs, usable, targets) in enumerate(chain.from_iterable(turns)):
-        done = forward(weights, inputs, usable, all_at_once)
+        done = forward(weights, inputs, usable)
         probability = logistic(done.log_odds).astype(np.float32)
         # Alarms depend on the few worst normal windows, so those count for up to double.
         hopeless = _HOPELESS * min(3 * step / steps, 1) + 1e-9

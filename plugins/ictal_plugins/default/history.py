@@ -1,6 +1,6 @@
 """The context `history`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -39,7 +39,8 @@ class History(Context):
         memory = _memory(self, rows.step)
         if not state:
             state.update(channels=memory.new_state(*rows.values.shape[1:]), step=np.array([rows.step]))
-        return replace(rows, values=memory.follow(rows.values, state["channels"]), names=_names(rows.names))
+        values = memory.follow(rows.values, state["channels"])
+        return Rows(values, _names(rows.names), rows.channels, rows.usable, rows.step)
 
     def resume(self, state: Arrays) -> None:
         if state:

@@ -1,13 +1,11 @@
 """A small network that scores each channel in the light of the others, whatever their number and order."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
-Product = Callable[[Floats, Floats], Floats]
 
 _NEVER = np.float32(-60)
 
@@ -28,10 +26,9 @@ class Weights(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """The log-odds of each window and of each of its channels, and the steps that led there."""
+    """The log-odds of each window, and the steps that led there."""
 
     log_odds: Floats
-    channel_log_odds: Floats
     attention: Floats
     shares: Floats
     hidden: Floats
@@ -45,27 +42,27 @@ def shapes(columns: int, width: int) -> list[tuple[int, ...]]:
     return [(columns, width), (width,), (width, half), (width + 1, half), (half,), (half,), (1,)]
 
 
-def forward(
-    weights: Weights, inputs: Floats, usable: NDArray[np.bool_], product: Product = np.matmul
-) -> Pass:
-    """Score finite (windows, channels, columns). A window's odds are the mean of its usable channels' odds.
+def pooled(channels: Floats, usable: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Each window's log-odds, from the mean of its usable channels' odds, and each channel's part in that."""
+    highest = channels.max(axis=1, keepdims=True)
+    odds = np.exp(channels - highest) * (usable / usable.sum(axis=1, keepdims=True, dtype=channels.dtype))
+    total = odds.sum(axis=1, keepdims=True)
+    return (highest + np.log(total))[:, 0], odds / total
 
-    `matmul` multiplies window by window, so the last bit of a result never depends on the batch.
-    """
+
+def forward(weights: Weights, inputs: Floats, usable: NDArray[np.bool_]) -> Pass:
+    """Score finite (windows, channels, columns) for training. In use, `ictal.dsp.ChannelScorer` does it."""
     count = usable.sum(axis=1, keepdims=True, dtype=inputs.dtype)
     shares = usable / count
-    hidden = product(inputs, weights.first)
+    hidden = _product(inputs, weights.first)
     hidden += weights.first_bias
     np.maximum(hidden, 0, out=hidden)
     whole_head = np.concatenate((shares[:, None] @ hidden, 1 / count[:, None]), axis=2)
-    second = product(hidden, weights.own)
-    second += product(whole_head, weights.head) + weights.second_bias
+    second = _product(hidden, weights.own)
+    second += _product(whole_head, weights.head) + weights.second_bias
     np.maximum(second, 0, out=second)
     channels = np.where(usable, second @ weights.last + weights.last_bias, _NEVER)
-    highest = channels.max(axis=1, keepdims=True)
-    odds = np.exp(channels - highest) * shares
-    total = odds.sum(axis=1, keepdims=True)
-    return Pass((highest + np.log(total))[:, 0], channels, odds / total, shares, hidden, whole_head, second)
+    return Pass(*pooled(channels, usable), shares, hidden, whole_head, second)
 
 
 def backward(weights: Weights, inputs: Floats, done: Pass, error: Floats) -> Weights:
@@ -73,7 +70,7 @@ def backward(weights: Weights, inputs: Floats, done: Pass, error: Floats) -> Wei
     by_channel = done.attention * error[:, None]
     by_second = by_channel[:, :, None] * weights.last * (done.second > 0)
     by_head = by_second.sum(axis=1)
-    by_hidden = all_at_once(by_second, weights.own.T)
+    by_hidden = _product(by_second, weights.own.T)
     by_hidden += done.shares[:, :, None] * (by_head @ weights.head[:-1].T)[:, None]
     by_hidden *= done.hidden > 0
     return Weights(
@@ -87,8 +84,7 @@ def backward(weights: Weights, inputs: Floats, done: Pass, error: Floats) -> Wei
     )
 
 
-def all_at_once(values: Floats, matrix: Floats) -> Floats:
-    """A faster `Product`, for training."""
+def _product(values: Floats, matrix: Floats) -> Floats:
     return (_flat(values) @ matrix).reshape(*values.shape[:-1], -1)
 
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, field_validator
 
@@ -123,7 +122,10 @@ class Alarm:
             state.onset = max(onset, state.free_from)
             state.involvement = [0.0] * len(self._channels)
         if involvement is not None:
-            state.involvement = (np.nan_to_num(involvement.astype(np.float64)) + state.involvement).tolist()
+            state.involvement = [
+                total + (share if share == share else 0)
+                for total, share in zip(state.involvement, involvement.tolist(), strict=True)
+            ]
 
     def _close_run(self) -> None:
         state = self.state

@@ -76,6 +76,7 @@ def _heed(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> None:
     taken_back: set[int] = set()
     for job in jobs:
         is_scored = isinstance(job.item, Cut) and not job.error
+        unheeded = None
         if id(job.states) not in taken_back:
             if not (is_scored and any(one >= SUSPECT for one in job.probability.tolist())):
                 continue
@@ -84,11 +85,11 @@ def _heed(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> None:
                     model.pipeline.heed(job.states)
                 continue
             taken_back.add(id(job.states))
-            job.states[:] = job.before
+            job.states[:], unheeded = job.before, job.probability
         with _own_failure(model, job):
             if is_scored:
                 judge = partial(_judge_again, model, channels, job)
-                job.probability = judge_in_turn(model.pipeline, job.measured, job.states, judge)
+                job.probability = judge_in_turn(model.pipeline, job.measured, job.states, judge, unheeded)
             else:
                 model.pipeline.resume(job.states)
 

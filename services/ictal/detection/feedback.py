@@ -23,14 +23,24 @@ def copied(states: list[Arrays]) -> list[Arrays]:
     return [{name: array.copy() for name, array in state.items()} for state in states]
 
 
-def judge_in_turn(pipeline: Pipeline, rows: Rows, states: list[Arrays], judge: Judge) -> NDArray[np.float64]:
-    """The probability of each of a stream's next rows. A row may be judged again: the last verdict holds."""
+def judge_in_turn(
+    pipeline: Pipeline,
+    rows: Rows,
+    states: list[Arrays],
+    judge: Judge,
+    unheeded: NDArray[np.float64] | None = None,
+) -> NDArray[np.float64]:
+    """The probability of each of a stream's next rows. A row may be judged again: the last verdict holds.
+
+    `unheeded` is what the rows got from these states with none suspect, if that is known.
+    """
     probability = np.empty(len(rows))
     start, size, guess = 0, len(rows), False
     while start < len(rows):
         part = slice(start, min(start + size, len(rows)))
         before = copied(states) if pipeline.heeds else states
-        probability[part] = judge(_follow(pipeline, rows[part], states, suspect=guess), part)
+        followed = _follow(pipeline, rows[part], states, suspect=guess)
+        probability[part] = judge(followed, part) if start or unheeded is None else unheeded
         surprises = np.flatnonzero((probability[part] >= SUSPECT) != guess)
         if pipeline.heeds and len(surprises):
             turn = start + int(surprises[0])

@@ -18,13 +18,14 @@ def stack_columns(
     count, channels = windows.usable.shape
     arrays = [np.asarray(columns[name]) for name in names]
     per_channel = any(array.ndim == 2 for array in arrays)
-    values = np.empty((count, channels if per_channel else 1, len(names)), np.float32)
+    blocks = np.empty((len(names), count, channels if per_channel else 1), np.float32)
     for index, array in enumerate(arrays):
         if array.shape not in ((count, channels), (count,)):
             raise ValueError(
                 f"column '{names[index]}' is shaped {array.shape}, not {(count, channels)} or {(count,)}"
             )
-        values[:, :, index] = array if array.ndim == 2 else array[:, None]
+        blocks[index] = array if array.ndim == 2 else array[:, None]
+    values = np.ascontiguousarray(blocks.transpose(1, 2, 0))
     if not np.isfinite(values).all():
         name = names[int(np.argmin(np.isfinite(values).all(axis=(0, 1))))]
         raise ValueError(f"column '{name}' holds NaN or infinity")

@@ -8,6 +8,7 @@ import warnings
 from contextlib import AsyncExitStack
 
 import grpc
+import uvloop
 from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
 from grpc_reflection.v1alpha import reflection
 
@@ -27,7 +28,7 @@ def serve(settings: Settings) -> None:
     start_logging(settings.log_level)
     metrics.start_at_zero()
     warnings.showwarning = jobs.keep_warning
-    asyncio.run(_serve(settings))
+    uvloop.run(_serve(settings))
 
 
 async def _serve(settings: Settings) -> None:

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol
+from weakref import WeakSet
 
 from ictal.server.library import Loaded
 from ictal.server.live.assessor import Step, run_round
@@ -16,6 +17,9 @@ _THREADS = 16
 _MOST_STREAMS = 100
 # A round costs much the same for one stream as for ten, so a busy server lets a few gather.
 _PAUSE_PER_STREAM, _LONGEST_PAUSE = 0.0001, 0.04
+# Running side by side, the event loop and a round spend much of their time handing the GIL to and fro.
+# So the loop stands still for a round, though no longer than this, and not for a model that was slower.
+_QUICK_ROUND = 0.05
 _COMPLAINT_SECONDS, _SUSPICION_SECONDS = 10.0, 60.0
 
 
@@ -38,6 +42,7 @@ class Batcher:
         self._waiting: dict[Loaded, dict[Worker, None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._threads = {remote: ThreadPoolExecutor(_THREADS, "engine") for remote in (False, True)}
+        self._slow: WeakSet[Loaded] = WeakSet()
         self._suspects: set[StreamKey] = set()
         self._suspects_until = 0.0
         self._complained = -_COMPLAINT_SECONDS
@@ -64,7 +69,7 @@ class Batcher:
                 for worker in workers:
                     del waiting[worker]
                 for group in self._groups(workers):
-                    await self._round(self._threads[loaded.is_remote], group)
+                    await self._round(loaded, group)
                 pause = began + min(self.streams * _PAUSE_PER_STREAM, _LONGEST_PAUSE) - time.monotonic()
                 if pause > 0.001 and len(waiting) < _MOST_STREAMS:
                     await asyncio.sleep(pause)
@@ -79,10 +84,22 @@ class Batcher:
         alone = [[worker] for worker in workers if worker.key in self._suspects]
         return [trusted, *alone] if trusted else alone
 
-    async def _round(self, threads: ThreadPoolExecutor, workers: list[Worker]) -> None:
+    async def _run(self, loaded: Loaded, steps: list[Step]) -> None:
+        began, is_remote = time.monotonic(), loaded.is_remote
+        running = self._threads[is_remote].submit(run_round, steps)
+        if not is_remote and loaded not in self._slow:
+            wait([running], _QUICK_ROUND)
+        is_quick = running.done()
+        await asyncio.wrap_future(running)
+        if is_quick or time.monotonic() - began < _QUICK_ROUND:
+            self._slow.discard(loaded)
+        else:
+            self._slow.add(loaded)
+
+    async def _round(self, loaded: Loaded, workers: list[Worker]) -> None:
         try:
             steps = [worker.begin_step() for worker in workers]
-            await asyncio.get_running_loop().run_in_executor(threads, run_round, steps)
+            await self._run(loaded, steps)
             for worker, step in zip(workers, steps, strict=True):
                 worker.end_step(step)
         except asyncio.CancelledError:

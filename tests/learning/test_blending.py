@@ -1,0 +1,83 @@
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ictal.detection.pipeline import Pipeline
+from ictal.detection.recipe import load_recipe
+from ictal.eeg.datasets import load_datasets
+from ictal.eeg.montage import derive_montage
+from ictal.eeg.recording import ArrayRecording
+from ictal.learning import evaluation, examples
+from ictal.learning.blending import Hosts, size_of
+from ictal.learning.parallel import Workers
+from support.models import write_dataset
+
+RATE = 64
+TINY = ["training.copies=1", "training.scenes.blends=2", "classifier.steps=4", "classifier.members=2"]
+
+
+def tone(hertz, seconds):
+    return np.sin(2 * np.pi * hertz * np.arange(seconds * RATE, dtype=np.float32) / RATE)[None]
+
+
+@dataclass(frozen=True)
+class Host:
+    path: Path = Path("host")
+
+    def open(self):
+        return ArrayRecording(500 * tone(12, 100), ["C3-P3"], RATE)
+
+
+def hosts(seed):
+    return Hosts([Host()], derive_montage, RATE, np.random.default_rng(seed))
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory):
+    seizing = write_dataset(tmp_path_factory.mktemp("seizing"), patients=2)
+    return load_datasets([seizing, write_dataset(tmp_path_factory.mktemp("calm"), patients=4, seizures=())])
+
+
+def test_a_host_is_scaled_to_the_patient_who_may_be_faint_until_the_join():
+    own, faded = 10 * tone(4, 40), set()
+    for seed in range(12):
+        mixture = hosts(seed).blend(own, ("C3-P3",), size_of(own, RATE), join=20)[0]
+        early, late = (np.abs(np.fft.rfft(part)) for part in (mixture[: 10 * RATE], mixture[-10 * RATE :]))
+        assert 0.55 < late[120] / late[40] < 1.65
+        assert mixture[-10 * RATE :].std() == pytest.approx(own.std(), rel=0.05)
+        faded.add(bool(early[40] < 0.41 * late[40]))
+    assert faded == {True, False}
+
+
+def test_a_host_with_other_channels_is_not_used():
+    assert hosts(0).blend(tone(4, 10), ("C4-P4",), 1, join=0) is None
+
+
+def test_patients_with_seizures_are_blended_both_in_and_out_of_them(recordings):
+    lessons = examples.collect_lessons(recordings, Pipeline(load_recipe("default", TINY)), 0, Workers())
+    for lesson in lessons:
+        assert set(lesson.labels[lesson.blended]) == ({True, False} if lesson.source.seizures else set())
+        assert not lesson.blended.all()
+
+
+def test_nothing_is_learnt_from_just_after_a_seizure(recordings):
+    def learnt_after_it(guard):
+        recipe = load_recipe(
+            "default", [*TINY, f"training.scenes.guard={guard}", "training.scenes.windows=1"]
+        )
+        (lesson,) = examples.collect_lessons([seizing], Pipeline(recipe), 0, Workers())
+        return int(((lesson.ends > 94) & (lesson.ends < 99)).sum())
+
+    seizing = next(one for one in recordings if one.seizures)
+    assert learnt_after_it(10) == 0 < learnt_after_it(0)
+
+
+def test_no_model_hears_someone_whom_it_judges_as_a_host(recordings, monkeypatch):
+    jobs, make = [], examples._lesson
+    monkeypatch.setattr(examples, "_lesson", lambda *given: jobs.append(given[-1]) or make(*given))
+    recipe = load_recipe("default", [*TINY, "evaluation.folds=2"])
+    panels = evaluation.CrossValidation(recordings, recipe, ["patient"], Workers()).panels["patient"]
+    for job in jobs:
+        assert [panels[host.path].allotment for host in job.hosts] == [panels[job.source.path].allotment] * 2
