@@ -7,6 +7,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ictal import _core, dsp
 TOLERANCE = 1e-4
 # In seconds. A rival that takes longer runs only once.
 LONGEST_REPEATED = 20
-LINE = "{:<28}{:>9}{:>10}{:>8}{:>8}{:>9}{:>11}{:>9}  {}"
+LINE = "{:<28}{:>9}{:>10}{:>8}{:>8}{:>9}{:>11}{:>8}{:>9}  {}"
 
 
 def seconds(run: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:
@@ -46,6 +47,17 @@ def two_thread_gain(run: Callable[[], Any], repeats: int) -> float:
     return min(walls[1]) / min(walls[2])
 
 
+def machine_gain(work: Callable[[], Any], repeats: int) -> float:
+    """The gain that the machine itself allows: two whole jobs on a thread each, against both in turn."""
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
+
+        def twice(pool: ThreadPoolExecutor) -> float:
+            return seconds(lambda: list(pool.map(lambda _: work(), range(2))), time.perf_counter)
+
+        in_turn, at_once = np.min([(twice(one), twice(two)) for _ in range(repeats)], axis=0)
+    return float(in_turn / at_once)
+
+
 def report(case: Case, copy: float, repeats: int) -> bool:
     """Print the case's line, and say whether the answers agree and the target is met."""
     start = time.process_time()
@@ -56,6 +68,7 @@ def report(case: Case, copy: float, repeats: int) -> bool:
         print(f"{case.name}: the answers differ by {error:.1e}")
         return False
     if first_run > LONGEST_REPEATED:
+        repeats = min(repeats, 2)
         ours, rivals = min(seconds(case.ours) for _ in range(repeats)), [first_run]
     else:
         # Taking turns spreads the machine's changes of pace over both sides.
@@ -65,7 +78,11 @@ def report(case: Case, copy: float, repeats: int) -> bool:
     met = theirs / ours >= case.target
     cells = (
         *(case.name, f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:.1f}x", f"{case.target}x"),
-        *(f"{ours / copy:.1f}", f"{two_thread_gain(case.ours, repeats):.2f}x", f"{error:.0e}"),
+        *(
+            f"{ours / copy:.1f}",
+            *(f"{gain(case.ours, repeats):.2f}x" for gain in (two_thread_gain, machine_gain)),
+            f"{error:.0e}",
+        ),
     )
     print(LINE.format(*cells, rival if met else f"{rival}  BELOW TARGET"), flush=True)
     return bool(met)
@@ -75,7 +92,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help="time only the kernels whose names start like this")
     parser.add_argument("--minutes", type=int, default=60, help="length of the signal")
-    parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs counts")
+    parser.add_argument("--repeats", type=int, default=7, help="the best of this many runs counts")
     options = parser.parse_args()
     chosen = tuple(options.names or [""])
 
@@ -86,7 +103,16 @@ def main() -> int:
     print(f"CPU time on one thread. The floor, a plain copy, takes {copy * 1e3:.1f} ms.\n")
     print(
         LINE.format(
-            "kernel", "ours ms", "rival ms", "ratio", "target", "copies", "2 threads", "error", "rival"
+            "kernel",
+            "ours ms",
+            "rival ms",
+            "ratio",
+            "target",
+            "copies",
+            "2 threads",
+            "2 jobs",
+            "error",
+            "rival",
         )
     )
     with threadpool_limits(1):

@@ -1,20 +1,61 @@
 //! IIR filtering of whole signals: from rest, or forward and back.
 
+use std::iter::once;
+use std::ops::Range;
+use std::sync::Mutex;
+
 use crate::error::{Result, require};
 use crate::real::Real;
 use crate::sos::Cascade;
-use crate::sos_lanes::{Frame, ROWS};
+use crate::sos_lanes::{Delays, Frame, ROWS};
 use crate::threads::share;
 
-fn in_fours<T: Real>(rows: &[&[T]], output: &mut [T], filter: impl Fn(&[&[T]], &mut [&mut [T]]) + Sync) {
+/// Filters four rows at a time, in two stages of equal length.
+///
+/// One group has its stages at the two ends of the queue, so that two threads can share an odd number evenly.
+fn in_fours<T: Real, Carried: Send>(
+    rows: &[&[T]],
+    output: &mut [T],
+    begin: impl Fn(&[&[T]], &mut [&mut [T]]) -> Carried + Sync,
+    finish: impl Fn(Carried, &[&[T]], &mut [&mut [T]]) + Sync,
+) {
     let samples = output.len();
     let mut outputs: Vec<_> = output.chunks_exact_mut(rows[0].len()).collect();
-    let tasks = rows.chunks(ROWS).zip(outputs.chunks_mut(ROWS));
-    share(samples, tasks, || (), |(), (inputs, outputs)| filter(inputs, outputs));
+    let mut groups = rows.chunks(ROWS).zip(outputs.chunks_mut(ROWS));
+    let Some((divided, its_outputs)) = groups.next() else { return };
+    let progress = Mutex::new((None, its_outputs));
+    let tasks = once(None).chain(groups.map(Some)).chain(once(None));
+    share(
+        samples,
+        tasks,
+        || (),
+        |(), task| {
+            if let Some((inputs, outputs)) = task {
+                finish(begin(inputs, outputs), inputs, outputs);
+            } else if let Ok((carried, outputs)) = progress.lock().as_deref_mut() {
+                match carried.take() {
+                    None => *carried = Some(begin(divided, outputs)),
+                    Some(carried) => finish(carried, divided, outputs),
+                }
+            }
+        },
+    );
 }
 
 pub fn causal<T: Real>(cascade: &Cascade, rows: &[&[T]], output: &mut [T]) {
-    in_fours(rows, output, |inputs, outputs| cascade.forward(&mut cascade.at_rest(), inputs, outputs));
+    let (middle, end) = (rows[0].len() / 2, rows[0].len());
+    let filter = |mut history: Vec<Delays>, part: Range<usize>, inputs: &[&[T]], outputs: &mut [&mut [T]]| {
+        let inputs: Vec<_> = inputs.iter().map(|row| &row[part.clone()]).collect();
+        let mut outputs: Vec<_> = outputs.iter_mut().map(|row| &mut row[part.clone()]).collect();
+        cascade.forward(&mut history, &inputs, &mut outputs);
+        history
+    };
+    in_fours(
+        rows,
+        output,
+        |inputs, outputs| filter(cascade.at_rest(), 0..middle, inputs, outputs),
+        |history, inputs, outputs| drop(filter(history, middle..end, inputs, outputs)),
+    );
 }
 
 /// How many samples `zero_phase` adds at each end.
@@ -31,7 +72,7 @@ pub fn check_zero_phase(cascade: &Cascade, samples: usize) -> Result<()> {
 /// Each row is continued at both ends by its mirror image about its end point, as in `scipy.signal`.
 pub fn zero_phase<T: Real>(cascade: &Cascade, rows: &[&[T]], output: &mut [T]) {
     let (padding, last) = (padding(cascade), rows[0].len() - 1);
-    in_fours(rows, output, |inputs, outputs| {
+    let forward = |inputs: &[&[T]], outputs: &mut [&mut [T]]| {
         let mirrored = |end: usize, from: usize| -> Vec<f64> {
             let image = |row: &[T], k: usize| 2.0 * row[end].wide() - row[from - k].wide();
             inputs.iter().flat_map(|row| (0..padding).map(move |k| image(row, k))).collect()
@@ -50,8 +91,9 @@ pub fn zero_phase<T: Real>(cascade: &Cascade, rows: &[&[T]], output: &mut [T]) {
 
         cascade.settle(column(&filtered, padding - 1), &mut history);
         cascade.backward(&mut history, &mut filtered.chunks_mut(padding).collect::<Vec<_>>());
-        cascade.backward(&mut history, outputs);
-    });
+        history
+    };
+    in_fours(rows, output, forward, |mut history, _, outputs| cascade.backward(&mut history, outputs));
 }
 
 #[cfg(test)]

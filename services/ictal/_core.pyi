@@ -120,6 +120,7 @@ class Network:
     ) -> Self: ...
     def score(self, x: NDArray[np.float32], usable: NDArray[np.uint8]) -> NDArray[np.float32]: ...
 
+@final
 class Memory:
     def __new__(
         cls,

@@ -153,7 +153,8 @@ class Alarm:
 
 def log_odds(probability: float) -> float:
     """The logit, kept finite at 0 and 1."""
-    bounded = min(max(probability, _SUREST), 1 - _SUREST)
+    # This runs for every window, and `min` with `max` would take three times as long.
+    bounded = _SUREST if probability < _SUREST else 1 - _SUREST if probability > 1 - _SUREST else probability
     return math.log(bounded / (1 - bounded))
 
 

@@ -26,8 +26,8 @@ class Measured:
 def positioned_chunks(recording: Recording, montage: Montage) -> Iterator[tuple[NDArray[np.float32], int]]:
     """The montage's inputs, a chunk at a time, each with the index of its first sample."""
     rate = recording.rate_of(montage.inputs)
-    # About a megabyte a chunk keeps the work in the processor's cache.
-    seconds = min(max(2**18 // round(rate * len(montage.inputs)), 4), 120)
+    # Two megabytes a chunk stay in the processor's cache, and make the calls from Python few.
+    seconds = min(max(2**19 // round(rate * len(montage.inputs)), 4), 120)
     for chunk in recording.chunks(montage.inputs, seconds=seconds):
         yield chunk.samples, round(chunk.onset * rate)
 
