@@ -58,7 +58,7 @@ class Hosts:
         return np.asarray(mixture, np.float32)
 
     def _signal(self, channels: tuple[str, ...], count: int) -> NDArray[np.float32] | None:
-        source = self._recordings[self._random.integers(len(self._recordings))]
+        source = self._recordings[int(self._random.integers(len(self._recordings)))]
         recording, montage = self._footage.open(source)
         whole = max(recording.segments, key=lambda segment: segment.duration)
         if montage.channels != channels or whole.duration < 1:
