@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from accuracy_clips import Clip, Studio
-from accuracy_counts import SEED, Study, count, lessons_by_fold
+from accuracy_counts import SEED, Study, count, found_at_equal_alarms, lessons_by_fold
 from accuracy_tables import COUNTS, Tables, table
 
 from ictal.detection.pipeline import Pipeline
@@ -30,7 +30,13 @@ SHARED = ("montages", "stress", "adapted", "seeds")
 ABLATIONS = ("model-ablation", "scene-ablation", "published-features")
 SECTIONS = (*SHARED, *ABLATIONS)
 # An ablation is fitted many times over, so it learns from less. Gain varies for the rows that read it.
-SMALLER = ("training.copies=4", "training.scenes.blends=3", "training.gain=[0.3, 2]", "classifier.members=2")
+SMALLER = (
+    "training.copies=4",
+    "training.scenes.blends=3",
+    "training.gain=[0.3, 2]",
+    "classifier.members=2",
+    "classifier.steps=1500",
+)
 View = Callable[[Rows], Rows]
 
 
@@ -85,20 +91,18 @@ class Ablation:
 
     def _row(self, name: str, recipe: Recipe, view: View = lambda rows: rows, without: str = "") -> list[str]:
         shared = recipe.model_copy(update={"classifier": self._base.classifier, "alarm": self._base.alarm})
-        lessons = [lesson for lesson in self._lessons(shared) if lesson.source.dataset != without]
-        study = Study(self._recordings, Pipeline(recipe), lessons, view)
+        study = Study(self._recordings, Pipeline(recipe), self._lessons(shared, without), view)
         cold, warm, moved, asleep, disturbed = map(study.hear, self._clips(recipe.features))
         thresholds = study.thresholds(cold)
-        transplants = count(moved, thresholds)
         return [
             name,
             *(" / ".join(count(heard, thresholds).cells()) for heard in (cold, warm)),
-            f"{len(transplants.found)} / {transplants.alarms['chbmit']}",
+            " / ".join(f"{found_at_equal_alarms(heard):.0f}" for heard in (cold, warm, moved)),
             *(str(count(heard, thresholds).alarms["healthy"]) for heard in (asleep, disturbed)),
         ]
 
-    def _collect(self, recipe: Recipe) -> list[Lesson]:
-        return lessons_by_fold(self._recordings, Pipeline(recipe), self._workers)
+    def _collect(self, recipe: Recipe, without: str) -> list[Lesson]:
+        return lessons_by_fold(self._recordings, Pipeline(recipe), self._workers, without=without)
 
     def _film(self, features: tuple[Stage, ...]) -> list[list[Clip]]:
         everyone = self._recordings
@@ -140,12 +144,13 @@ def main() -> None:
         ablation = Ablation(recordings, workers)
         parts = dict(zip(ABLATIONS, (ablation.model, ablation.scenes, ablation.published), strict=True))
         if chosen := [parts[name] for name in wanted if name in parts]:
-            print(f"Each group of four is: {' / '.join(COUNTS)}.\n")
+            print(f"Each group of four is: {' / '.join(COUNTS)}.")
+            print("At equal alarms: seizures found cold / after background / added to an adult's EEG.\n")
             heads = (
                 "change",
                 "cold",
                 "after background",
-                "on adults' EEG",
+                "at equal alarms",
                 "alarms in sleep",
                 "in artefacts",
             )

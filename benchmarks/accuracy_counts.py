@@ -79,10 +79,16 @@ def held_out_thresholds(
 
 
 def lessons_by_fold(
-    recordings: Sequence[AnnotatedRecording], pipeline: Pipeline, workers: Workers, seed: int = SEED
+    recordings: Sequence[AnnotatedRecording],
+    pipeline: Pipeline,
+    workers: Workers,
+    seed: int = SEED,
+    without: str = "",
 ) -> list[Lesson]:
+    """Nothing is learnt from the data set `without`."""
     folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, seed)
-    return collect_lessons(recordings, pipeline, seed, workers, fold_of=lambda one: folds[patient_of(one)])
+    kept = [one for one in recordings if one.dataset != without]
+    return collect_lessons(kept, pipeline, seed, workers, fold_of=lambda one: folds[patient_of(one)])
 
 
 class Study:
@@ -152,6 +158,18 @@ class Counts:
             f"{np.mean(own[:, 0] / own[:, 1]):.0%}",
             f"{count / hours:.2f} ({least:.2f} to {most:.2f})",
         ]
+
+
+def found_at_equal_alarms(heard: Sequence[Heard]) -> float:
+    """Seizures found, as a mean over the thresholds at which these clips raise 4 to 16 false alarms.
+
+    It compares recipes with less noise than one threshold does, but it is no held-out figure.
+    """
+    calm = [one for one in heard if not one.source.seizures and one.source.dataset in (*HEALTHY, "chbmit")]
+    peaks = [x.probability[part].max() for x in calm for part in episodes(x.ends, x.probability, x.rule)]
+    ranked = sorted([*peaks, *[heard[0].rule.release] * 17], reverse=True)
+    seizing = [one for one in heard if one.source.seizures and one.source.dataset == "chbmit"]
+    return float(np.mean([sum(x.delay(peak + 1e-6) is not None for x in seizing) for peak in ranked[4:17]]))
 
 
 def count(heard: Sequence[Heard], thresholds: Mapping[str, float]) -> Counts:
