@@ -4,6 +4,7 @@ Usage: python benchmarks/accuracy.py DATA [SECTION...]. DATA holds the data sets
 """
 
 import argparse
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ import numpy as np
 from accuracy_clips import Clip, Studio
 from accuracy_counts import SEED, Study, count, found_at_equal_alarms, lessons_by_fold
 from accuracy_tables import COUNTS, Tables, table
+from threadpoolctl import threadpool_limits
 
 from ictal.detection.pipeline import Pipeline
 from ictal.detection.recipe import Recipe, Stage, load_recipe, overridden
@@ -133,7 +135,9 @@ def main() -> None:
         parser.error(f"there is no section {min(unknown)!r}")
     wanted = arguments.sections or SECTIONS
     recordings = load_datasets([arguments.data])
-    with Workers(arguments.jobs) as workers:
+    # One BLAS thread, here and in the workers, as in `ictal`: more round differently, which changes the fit.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with threadpool_limits(1, "blas"), Workers(arguments.jobs) as workers:
         if shared := [name for name in wanted if name in SHARED]:
             pipeline = Pipeline(load_recipe("default"))
             tables = Tables(
