@@ -42,11 +42,11 @@ model: $(VENV)/.ictal
 	$(BIN)/ictal train $(TRAINING) --recipe default --calibrate --out plugins/ictal_plugins/models/default.ictal
 
 accuracy: $(VENV)/.ictal
-	$(BIN)/python benchmarks/accuracy.py $(ICTAL_DATA)/data
+	$(BIN)/python benchmarks/accuracy/run.py $(ICTAL_DATA)/data
 
 bench: $(VENV)/.tools
-	$(BIN)/python benchmarks/whole_job.py
-	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/speed/whole_job.py
+	$(BIN)/python benchmarks/speed/kernels.py
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ictal.detection.engine import Engine
-from ictal.detection.model import Model, Sensitivity
+from ictal.detection.model.fitted import Model, Sensitivity
 from ictal.detection.model_file import load_model
 from ictal.detection.offline import Settings, detect_recording, prime
 from ictal.detection.results import Detection, Update
-from ictal.detection.wiring import montage_for_model
-from ictal.eeg.open import open_recording
+from ictal.detection.windows.inputs import montage_for_model
+from ictal.eeg.readers.open import open_recording
 from ictal.eeg.recording import ArrayRecording, Recording
 from ictal.errors import InputError
 

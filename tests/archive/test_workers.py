@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ictal import IctalError
-from ictal.learning.parallel import Workers
+from ictal.parallel import Workers
 from support.cli import ictal
 from support.distributions import write_distribution
 from support.models import write_dataset

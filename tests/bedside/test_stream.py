@@ -10,7 +10,7 @@ from threading import Event
 import pytest
 
 from ictal.client.bridges.files import Replay
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.eeg.simulation import simulate, write_edf
 from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, EventFilter
 from support.cli import ictal

@@ -1,4 +1,4 @@
-"""How the shipped model behaves. These guard against regressions: benchmarks/accuracy.py measures it."""
+"""How the shipped model behaves. These guard against regressions: benchmarks/accuracy/run.py measures it."""
 
 import numpy as np
 import pytest
@@ -6,16 +6,16 @@ from scipy.special import logit
 
 import ictal
 from ictal.detection.engine import Engine
-from ictal.detection.model import SENSITIVITIES
+from ictal.detection.model.fitted import SENSITIVITIES
 from ictal.detection.model_file import load_model
-from ictal.detection.wiring import montage_for_model
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.pairing import NAMED_MONTAGES
+from ictal.detection.windows.inputs import montage_for_model
+from ictal.eeg.channels.pairing import NAMED_MONTAGES
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.simulation import simulate
-from ictal.learning.fingerprints import learnt_from
-from ictal.learning.synthesis.artefacts import chewing, heartbeat, mains, pops, saturation
-from ictal.learning.synthesis.canvas import Canvas
-from ictal.learning.synthesis.sleep import sleep
+from ictal.learning.augmentation.synthesis.artefacts import chewing, heartbeat, mains, pops, saturation
+from ictal.learning.augmentation.synthesis.canvas import Canvas
+from ictal.learning.augmentation.synthesis.sleep import sleep
+from ictal.learning.training.fingerprints import learnt_from
 
 RATE, ONSET = 128, 60
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from ictal.detection.alarm import Alarm, AlarmRule
+from ictal.detection.events.alarm import Alarm, AlarmRule
 
 CALM = [0.01] * 20
 

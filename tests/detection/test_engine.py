@@ -7,7 +7,7 @@ from ictal import InputError
 from ictal.detection.engine import Engine, push_many
 from ictal.detection.model_file import load_model
 from ictal.detection.offline import Collector
-from ictal.detection.wiring import montage_for_model
+from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.simulation import simulate
 
 DURATION, ONSET, LENGTH = 100, 50, 30

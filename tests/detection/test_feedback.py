@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ictal.detection.engine import Engine, push_many
-from ictal.detection.feedback import SUSPECT, judge_in_turn
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import load_model
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
-from ictal.detection.wiring import montage_for_model
+from ictal.detection.scoring.feedback import SUSPECT, judge_in_turn
+from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.simulation import simulate
 from ictal.plugin import Rows
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from ictal import InputError, PluginError
 from ictal.detection.model_file import FORMAT_VERSION, load_model, model_from_bytes, model_to_bytes
-from ictal.eeg.datasets import load_datasets
-from ictal.learning.fingerprints import learnt_from
+from ictal.eeg.datasets.load import load_datasets
+from ictal.learning.training.fingerprints import learnt_from
 from support.models import small_model
 
 

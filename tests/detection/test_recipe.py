@@ -1,8 +1,8 @@
 import pytest
 
 from ictal import InputError
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
 
 SMALLEST = 'name = "mine"\n[[features]]\nplugin = "spectrum"\n[classifier]\nplugin = "lightgbm"\n'
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ictal.eeg.electrodes import TEN_TWENTY
-from ictal.eeg.labels import understand_labels
-from ictal.eeg.montage import derive_montage, nominal_channels
+from ictal.eeg.channels.electrodes import TEN_TWENTY
+from ictal.eeg.channels.labels import understand_labels
+from ictal.eeg.channels.montage import derive_montage, nominal_channels
 from ictal.eeg.text import for_spreadsheet
 from ictal.errors import InputError
 from support.cli import ictal

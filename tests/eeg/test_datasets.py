@@ -2,7 +2,7 @@
 
 import pytest
 
-from ictal.eeg.datasets import load_datasets
+from ictal.eeg.datasets.load import load_datasets
 from ictal.errors import IctalWarning, InputError
 from support.cli import ictal
 from support.edf import Trace, note, save, stamps, traces

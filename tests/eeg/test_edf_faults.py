@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ictal.eeg.open import open_recording
-from ictal.eeg.plausibility import check_signals
+from ictal.eeg.readers.open import open_recording
+from ictal.eeg.readers.plausibility import check_signals
 from ictal.errors import IctalWarning, InputError
 from support.cli import ictal
 from support.edf import Trace, edf_bytes, noise, note, samples_of, save, stamp, stamps, traces

@@ -9,10 +9,10 @@ import openpyxl
 import pytest
 
 from ictal.eeg.annotations import read_seizures
-from ictal.eeg.montage import derive_montage
-from ictal.eeg.open import open_recording
-from ictal.eeg.plausibility import check_signals
-from ictal.eeg.spread import standard_deviations
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.readers.open import open_recording
+from ictal.eeg.readers.plausibility import check_signals
+from ictal.eeg.readers.spread import standard_deviations
 from ictal.errors import InputError
 from support.edf import edf_bytes, note, save, stamp, traces
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import resample_poly
 
 import ictal
-from ictal.eeg.montage import nominal_channels
-from ictal.eeg.open import open_recording
+from ictal.eeg.channels.montage import nominal_channels
+from ictal.eeg.readers.open import open_recording
 from support.edf import Trace, samples_of, save, stamp
 
 pytestmark = pytest.mark.filterwarnings("error::ictal.errors.IctalWarning")

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ictal.eeg.open import find_recordings, open_recording
+from ictal.eeg.readers.open import find_recordings, open_recording
 from support.cli import ictal
 from support.edf import samples_of
 

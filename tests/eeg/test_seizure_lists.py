@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from ictal.eeg.annotations import read_seizures
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.errors import IctalWarning, InputError
 from support.edf import note, save, stamp, stamps, traces
 

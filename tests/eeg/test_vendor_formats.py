@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ictal.eeg.open import find_recordings, open_recording
+from ictal.eeg.readers.open import find_recordings, open_recording
 from ictal.errors import InputError
 from support.edf import noise, samples_of
 

@@ -4,14 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.montage import derive_montage
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.recording import ArrayRecording
-from ictal.learning import evaluation, examples
-from ictal.learning.blending import Hosts, size_of
-from ictal.learning.parallel import Workers
+from ictal.learning.augmentation.mixup import Hosts, size_of
+from ictal.learning.evaluation import evaluate as evaluation
+from ictal.learning.training import examples
+from ictal.parallel import Workers
 from support.models import write_dataset
 
 RATE = 64

@@ -5,15 +5,15 @@ import shutil
 import numpy as np
 import pytest
 
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import save_model
 from ictal.detection.offline import detect_recording
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
-from ictal.learning import evaluation
-from ictal.learning.carry_over import starting_states
-from ictal.learning.parallel import Workers
-from ictal.learning.trial import Conditions
+from ictal.eeg.datasets.load import load_datasets
+from ictal.learning.evaluation import evaluate as evaluation
+from ictal.learning.evaluation.held_out import Conditions
+from ictal.learning.training.carry_over import starting_states
+from ictal.parallel import Workers
 from support.cli import ictal
 from support.models import small_model, write_dataset
 

@@ -4,14 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ictal.detection.training_plan import Staging
-from ictal.eeg.montage import derive_montage, nominal_channels
+from ictal.detection.model.training_plan import Staging
+from ictal.eeg.channels.montage import derive_montage, nominal_channels
 from ictal.eeg.recording import ArrayRecording, Span
-from ictal.learning.footage import Footage
-from ictal.learning.scenes import Stage, excerpts
-from ictal.learning.synthesis.artefacts import ARTEFACTS
-from ictal.learning.synthesis.canvas import Canvas
-from ictal.learning.synthesis.sleep import sleep, slow_waves, spindles
+from ictal.learning.augmentation.augmenter import Stage, excerpts
+from ictal.learning.augmentation.patient_signals import Footage
+from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS
+from ictal.learning.augmentation.synthesis.canvas import Canvas
+from ictal.learning.augmentation.synthesis.sleep import sleep, slow_waves, spindles
 
 PLAIN = Staging(sleep=0, artefacts=0, discharges=0)
 

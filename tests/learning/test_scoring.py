@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ictal.eeg.recording import Span
-from ictal.learning.figures import verdict_figures
-from ictal.learning.scoring import by_key, event_figures, tally
+from ictal.learning.evaluation.figures import verdict_figures
+from ictal.learning.evaluation.scoring import by_key, event_figures, tally
 
 
 def test_hits_misses_false_alarms_and_the_delay_are_counted():

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
 from ictal.errors import IctalWarning, InputError
-from ictal.learning.epoching import Epoching
-from ictal.learning.splits import allot, patient_folds
-from ictal.learning.training import eligible
+from ictal.learning.evaluation.splits import allot, patient_folds
+from ictal.learning.training.epoching import Epoching
+from ictal.learning.training.fit import eligible
 
 ENDS = np.arange(4.0, 400)
 

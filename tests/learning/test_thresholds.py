@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ictal.detection.alarm import Alarm, AlarmRule
+from ictal.detection.events.alarm import Alarm, AlarmRule
 from ictal.eeg.recording import Span
-from ictal.learning.splits import Stretches
-from ictal.learning.thresholds import cross_calibrated, episodes, operating_points
-from ictal.learning.trial import Panel
+from ictal.learning.evaluation.held_out import Panel
+from ictal.learning.evaluation.splits import Stretches
+from ictal.learning.evaluation.thresholds import cross_calibrated, episodes, operating_points
 from support.models import small_model
 
 RULE = AlarmRule(release=0.25, budget=(1, 3, 6))

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import ictal
+from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import save_model
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.montage import derive_montage
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.simulation import simulate
-from ictal.learning.training import train
+from ictal.learning.training.fit import train
 from support.models import write_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::ictal.errors.IctalWarning")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ictal.eeg.electrodes import seen_from_above
+from ictal.eeg.channels.electrodes import seen_from_above
 from ictal.report.scalp_map import heat
 from support.cli import ictal
 from support.planted import background, write_planted, write_recording

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ictal.eeg.electrodes import TEN_TWENTY
-from ictal.eeg.montage import derive_montage, nominal_channels
+from ictal.eeg.channels.electrodes import TEN_TWENTY
+from ictal.eeg.channels.montage import derive_montage, nominal_channels
 from ictal.learning.ranking.coverage import Coverage
 from ictal.learning.ranking.pairs import pairs_of_best, propose_pairs
 from ictal.learning.ranking.standings import cohort_standing, patient_standing

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.montage import derive_montage
-from ictal.learning.parallel import Workers
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.datasets.load import load_datasets
 from ictal.learning.ranking import excerpt
 from ictal.learning.ranking.patient import Judge
 from ictal.learning.ranking.published import auc_by_electrodes
 from ictal.learning.ranking.survey import Plan, survey
+from ictal.parallel import Workers
 from ictal.plugin import Windowing
 from support.planted import alternating, background, plant, write_planted, write_recording
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ictal.detection.burden import StatusRule
-from ictal.detection.model import Model
+from ictal.detection.events.burden import StatusRule
+from ictal.detection.model.fitted import Model
 from ictal.detection.model_file import load_model
 from ictal.detection.offline import Settings
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.plugin import Scores
 from ictal.report.page import contents
 from ictal.report.page.montages import side_of

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ictal.eeg.annotations import read_seizures
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.eeg.simulation import write_edf
 from ictal.report.page import contents
 from support.cli import ictal

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ictal import detect
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.eeg.simulation import write_edf
 from ictal.v1.detection_pb2 import QUALITY_FLAT, QUALITY_GOOD, QUALITY_MISSING, DetectClipRequest
 from ictal.v1.detection_pb2_grpc import DetectionServiceStub

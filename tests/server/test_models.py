@@ -2,7 +2,7 @@
 
 import pytest
 
-from ictal.detection.model import Model
+from ictal.detection.model.fitted import Model
 from ictal.detection.model_file import save_model
 from support.cli import ictal
 from support.models import small_model

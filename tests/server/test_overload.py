@@ -9,15 +9,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ictal.server import transport
 from ictal.server.errors import RefusalError, StoreUnavailableError
 from ictal.server.jobs import Jobs, stop_if_cancelled
-from ictal.server.library import Loaded
 from ictal.server.live.assessor import Assessor, Step
 from ictal.server.live.batcher import Batcher
 from ictal.server.live.inbox import Chunk, Inbox
 from ictal.server.live.outlet import Outlet
-from ictal.server.samples import Layout
+from ictal.server.models.library import Loaded
+from ictal.server.rpc import transport
+from ictal.server.rpc.samples import Layout
 from ictal.server.settings import Settings
 from ictal.server.store import hospitals
 from ictal.server.store.migration import open_database

@@ -9,10 +9,10 @@ import pytest
 
 from ictal.client import RequestError, ServerError, Tls
 from ictal.errors import InputError
-from ictal.server.access import check_exposure
 from ictal.server.replica import Replica
+from ictal.server.rpc.access import check_exposure
+from ictal.server.rpc.tensors import to_tensor
 from ictal.server.settings import Settings
-from ictal.server.tensors import to_tensor
 from support.certificates import Authority
 from support.cli import ictal
 from support.models import small_model

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.recording import Span
 from ictal.learning.studies.effects import assmd, effect_size, permutation_p
 from ictal.learning.studies.excerpts import measure_excerpts

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
 from ictal.eeg.simulation import Simulation, write_edf
 from ictal.learning.studies.calibration import score_records

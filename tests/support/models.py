@@ -4,10 +4,10 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.simulation import simulate, write_edf
-from ictal.learning.training import train
+from ictal.learning.training.fit import train
 
 EVENTS_HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 

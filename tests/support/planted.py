@@ -3,8 +3,8 @@
 import edfio
 import numpy as np
 
-from ictal.eeg.montage import derive_montage
-from ictal.eeg.open import find_recordings, open_recording
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.readers.open import find_recordings, open_recording
 
 RATE = 128
 

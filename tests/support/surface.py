@@ -9,9 +9,9 @@ import typer
 from prometheus_client.metrics import MetricWrapperBase
 
 from ictal.cli.main import COMMANDS, build_app
-from ictal.detection.recipe import Recipe
+from ictal.detection.model.recipe import Recipe
 from ictal.plugin._catalog import installed
-from ictal.server import metrics
+from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 
 MODULES = ("ictal", "ictal.client", "ictal.dsp", "ictal.errors", "ictal.plugin")

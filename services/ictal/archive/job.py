@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ictal.archive.plan import Task
-from ictal.detection.export import events_table, summary
-from ictal.detection.model import Model
+from ictal.detection.events.export import events_table, summary
+from ictal.detection.model.fitted import Model
 from ictal.detection.offline import Progress, Settings, detect_recording
-from ictal.eeg.open import open_recording
+from ictal.eeg.readers.open import open_recording
 from ictal.files import write_atomically
 
 

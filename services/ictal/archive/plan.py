@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ictal.eeg.naming import events_name, stem_of
-from ictal.eeg.open import find_recordings
+from ictal.eeg.datasets.naming import events_name, stem_of
+from ictal.eeg.readers.open import find_recordings
 from ictal.errors import InputError
 from ictal.files import check_writable
 

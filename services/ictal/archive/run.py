@@ -8,7 +8,7 @@ from ictal.archive.job import Job
 from ictal.archive.ledger import Ledger
 from ictal.archive.plan import Task
 from ictal.errors import IctalError, InputError
-from ictal.learning.parallel import Workers
+from ictal.parallel import Workers
 
 
 class Result(NamedTuple):

@@ -9,16 +9,16 @@ from typer import Option
 
 from ictal.cli import console, options
 from ictal.cli.console import percent
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.montage import nominal_channels
+from ictal.eeg.channels.montage import nominal_channels
+from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.text import counted
 from ictal.errors import InputError
-from ictal.learning.evaluation import without_patients
-from ictal.learning.parallel import Workers
+from ictal.learning.evaluation.evaluate import without_patients
 from ictal.learning.ranking.patient import Judge
 from ictal.learning.ranking.prior import Prior, read_prior
 from ictal.learning.ranking.standings import Pooling
 from ictal.learning.ranking.survey import Plan, Split, survey
+from ictal.parallel import Workers
 from ictal.report.pictures import check_picture
 from ictal.report.scalp_map import draw_ranking
 

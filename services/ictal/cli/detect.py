@@ -11,13 +11,13 @@ from ictal.archive.plan import is_one_file, plan_many, plan_one
 from ictal.archive.run import run_archive
 from ictal.cli import console, options
 from ictal.cli.findings import say_result
-from ictal.detection.burden import StatusRule
+from ictal.detection.events.burden import StatusRule
 from ictal.detection.model_file import load_model
 from ictal.detection.offline import Settings
-from ictal.eeg.montage import nominal_channels
-from ictal.eeg.open import open_recording
+from ictal.eeg.channels.montage import nominal_channels
+from ictal.eeg.readers.open import open_recording
 from ictal.errors import IctalError, InputError
-from ictal.learning.parallel import Workers
+from ictal.parallel import Workers
 
 _STATUS = StatusRule()
 

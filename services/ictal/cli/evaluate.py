@@ -7,12 +7,12 @@ from typer import Option
 
 from ictal.cli import console, options
 from ictal.cli.console import number, percent
+from ictal.detection.model.recipe import Recipe, load_recipe
 from ictal.detection.model_file import load_model
-from ictal.detection.recipe import Recipe, load_recipe
-from ictal.eeg.datasets import AnnotatedRecording, load_datasets
+from ictal.eeg.datasets.load import AnnotatedRecording, load_datasets
 from ictal.eeg.text import counted
 from ictal.errors import InputError
-from ictal.learning.evaluation import (
+from ictal.learning.evaluation.evaluate import (
     CrossValidation,
     check_montage,
     for_montage,
@@ -20,12 +20,12 @@ from ictal.learning.evaluation import (
     try_model,
     without_patients,
 )
-from ictal.learning.figures import figures
-from ictal.learning.fingerprints import learnt_from
-from ictal.learning.parallel import Workers
-from ictal.learning.splits import SplitName
-from ictal.learning.training import eligible
-from ictal.learning.trial import Conditions
+from ictal.learning.evaluation.figures import figures
+from ictal.learning.evaluation.held_out import Conditions
+from ictal.learning.evaluation.splits import SplitName
+from ictal.learning.training.fingerprints import learnt_from
+from ictal.learning.training.fit import eligible
+from ictal.parallel import Workers
 from ictal.report.pictures import check_picture
 from ictal.report.tradeoff import draw_tradeoff
 

@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ictal.cli import options
-from ictal.detection.feature_table import feature_recipe, feature_table
-from ictal.eeg.open import open_recording
+from ictal.detection.scoring.feature_table import feature_recipe, feature_table
+from ictal.eeg.readers.open import open_recording
 from ictal.files import check_writable, write_atomically
 
 

@@ -7,11 +7,11 @@ from typer import Argument, Option
 
 from ictal.cli import console, options
 from ictal.cli.console import elapsed, length
-from ictal.eeg.montage import derive_montage
-from ictal.eeg.open import open_recording
-from ictal.eeg.plausibility import check_signals
+from ictal.eeg.channels.montage import derive_montage
+from ictal.eeg.readers.open import open_recording
+from ictal.eeg.readers.plausibility import check_signals
+from ictal.eeg.readers.spread import standard_deviations
 from ictal.eeg.recording import Channel, Recording, Span
-from ictal.eeg.spread import standard_deviations
 from ictal.eeg.text import counted, listed
 from ictal.errors import InputError
 
@@ -110,7 +110,7 @@ def _say_spans(noun: str, spans: list[tuple[float, float | None, str]]) -> None:
 
 
 def _say_seizures(path: Path, as_json: bool) -> None:
-    from ictal.eeg.inventory import list_seizures
+    from ictal.eeg.datasets.inventory import list_seizures
 
     found, faults = list_seizures(path)
     if as_json:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ictal.cli import console, options
-from ictal.detection.inspection import FAILED, inspect_plugin
+from ictal.detection.model.inspection import FAILED, inspect_plugin
 from ictal.errors import InputError
 from ictal.plugin._catalog import installed
 

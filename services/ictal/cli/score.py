@@ -7,9 +7,9 @@ from typer import Argument
 
 from ictal.cli import console, options
 from ictal.cli.console import length, number, percent
-from ictal.eeg.comparison import pair_lists
+from ictal.eeg.datasets.comparison import pair_lists
 from ictal.eeg.text import counted
-from ictal.learning.scoring import by_key, event_figures, sample_figures, tally
+from ictal.learning.evaluation.scoring import by_key, event_figures, sample_figures, tally
 
 
 def command(

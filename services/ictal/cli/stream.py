@@ -18,8 +18,8 @@ from ictal.client.bridges.files import GrowingFile, Replay
 from ictal.client.bridges.lsl import LslSource
 from ictal.client.bridges.relay import Relay
 from ictal.client.bridges.source import Source
-from ictal.detection.export import summary
-from ictal.eeg.open import open_recording
+from ictal.detection.events.export import summary
+from ictal.eeg.readers.open import open_recording
 from ictal.event_json import event_json
 from ictal.v1.detection_pb2 import DetectStreamResponse
 

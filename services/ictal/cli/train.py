@@ -6,17 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from ictal.cli import console, options
+from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import load_model, save_model
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import load_datasets
-from ictal.eeg.montage import is_auto
+from ictal.eeg.channels.montage import is_auto
+from ictal.eeg.datasets.load import load_datasets
 from ictal.errors import InputError
 from ictal.files import check_writable
-from ictal.learning.adaptation import adapt
-from ictal.learning.calibration import calibrate
-from ictal.learning.parallel import Workers
-from ictal.learning.thresholds import with_points
-from ictal.learning.training import train
+from ictal.learning.evaluation.calibration import calibrate
+from ictal.learning.evaluation.thresholds import with_points
+from ictal.learning.training.adaptation import adapt
+from ictal.learning.training.fit import train
+from ictal.parallel import Workers
 
 
 def command(

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ictal.detection import snapshot
-from ictal.detection.alarm import Alarm
-from ictal.detection.batch import Job, score_jobs
-from ictal.detection.burden import Burden, StatusRule
-from ictal.detection.cutter import Break, Cut, Cutter
-from ictal.detection.model import Model
+from ictal.detection.events.alarm import Alarm
+from ictal.detection.events.burden import Burden, StatusRule
+from ictal.detection.events.tracker import Timeline
+from ictal.detection.model.fitted import Model
 from ictal.detection.results import Update
-from ictal.detection.timeline import Timeline
-from ictal.detection.wiring import check_rate
-from ictal.eeg.montage import Montage
+from ictal.detection.scoring.batch import Job, score_jobs
+from ictal.detection.windows.cutter import Break, Cut, Cutter
+from ictal.detection.windows.inputs import check_rate
+from ictal.eeg.channels.montage import Montage
 from ictal.errors import InputError
 
 # Bounds the memory of a batch, however many streams share it.

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from ictal.detection.model import Manifest, Model
-from ictal.detection.pipeline import Observer
+from ictal.detection.model.fitted import Manifest, Model
+from ictal.detection.model.pipeline import Observer
 from ictal.errors import InputError
 from ictal.files import write_atomically
 from ictal.plugin import Arrays

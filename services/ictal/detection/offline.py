@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ictal.detection.burden import StatusRule
-from ictal.detection.cutter import Break
 from ictal.detection.engine import Engine
-from ictal.detection.extraction import measure_recording, positioned_chunks
-from ictal.detection.feedback import judge_in_turn
-from ictal.detection.model import Model
+from ictal.detection.events.burden import StatusRule
+from ictal.detection.model.fitted import Model
 from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, Update, extend_not_assessed
-from ictal.detection.wiring import montage_for_model, montage_with_channels
+from ictal.detection.scoring.extraction import measure_recording, positioned_chunks
+from ictal.detection.scoring.feedback import judge_in_turn
+from ictal.detection.windows.cutter import Break
+from ictal.detection.windows.inputs import montage_for_model, montage_with_channels
+from ictal.eeg.channels.montage import Montage, Wanted
 from ictal.eeg.messages import about, warn
-from ictal.eeg.montage import Montage, Wanted
-from ictal.eeg.plausibility import check_signals
+from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import Recording
 from ictal.eeg.text import listed
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ictal.eeg.channels import Channel, Signal, describe_channels
+from ictal.eeg.channels.identify import Channel, Signal, describe_channels
 from ictal.eeg.limits import HIGHEST_RATE
 from ictal.eeg.mixed_rates import Samples, read_at_rate
 from ictal.errors import InputError

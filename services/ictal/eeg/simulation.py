@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.eeg.electrodes import TEN_TWENTY, position
+from ictal.eeg.channels.electrodes import TEN_TWENTY, position
 from ictal.files import write_atomically
 
 Signal = NDArray[np.floating[Any]]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ictal.eeg.montage import nominal_channels
+from ictal.eeg.channels.montage import nominal_channels
 from ictal.plugin._arrays import Rows, Windowing, Windows
 
 LAYOUTS = tuple(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.eeg.electrodes import seen_from_above
+from ictal.eeg.channels.electrodes import seen_from_above
 from ictal.eeg.text import counted
 from ictal.report.pictures import new_figure, plain, save_figure
 

@@ -14,10 +14,12 @@ from grpc_reflection.v1alpha import reflection
 
 from ictal import __version__
 from ictal.errors import InputError
-from ictal.server import jobs, listeners, metrics, transport
-from ictal.server.logs import start_logging
-from ictal.server.monitoring import Condition, MonitoringServer
+from ictal.server import jobs
+from ictal.server.observability import metrics
+from ictal.server.observability.logs import start_logging
+from ictal.server.observability.monitoring import Condition, MonitoringServer
 from ictal.server.replica import Replica, every
+from ictal.server.rpc import listeners, transport
 from ictal.server.settings import Settings
 from ictal.server.store.migration import open_database
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from grpc import StatusCode
 
-from ictal.detection.pipeline import PluginUnavailableError
+from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.errors import IctalError, InputError, PluginError
 
 _log = logging.getLogger(__name__)

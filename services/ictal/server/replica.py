@@ -5,14 +5,16 @@ import logging
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from typing import Any
 
-from ictal.server.access import Gate, check_exposure
 from ictal.server.errors import StoreUnavailableError
-from ictal.server.feed import Feed
+from ictal.server.events.feed import Feed
+from ictal.server.events.webhooks import Courier
 from ictal.server.jobs import Jobs, Quota
-from ictal.server.library import Library
 from ictal.server.live.recorder import Recorder
 from ictal.server.live.sweeper import sweep
 from ictal.server.live.ward import Ward
+from ictal.server.models.library import Library
+from ictal.server.rpc.access import Gate, check_exposure
+from ictal.server.rpc.transport import Service
 from ictal.server.services import plugins
 from ictal.server.services.classifiers import ClassifierService
 from ictal.server.services.detection import DetectionService
@@ -22,8 +24,6 @@ from ictal.server.services.models import ModelService
 from ictal.server.settings import Settings
 from ictal.server.store import retention
 from ictal.server.store.database import Database
-from ictal.server.transport import Service
-from ictal.server.webhooks import Courier
 
 Chore = Coroutine[Any, Any, None]
 

@@ -30,7 +30,7 @@ from pydantic_settings import (
 )
 
 from ictal.addresses import split_address
-from ictal.detection.burden import StatusRule
+from ictal.detection.events.burden import StatusRule
 from ictal.errors import InputError
 from ictal.plugin._catalog import first_problem
 

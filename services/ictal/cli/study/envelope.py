@@ -8,13 +8,13 @@ from typer import Argument, Option
 
 from ictal.cli import console, options
 from ictal.cli.console import percent
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import AnnotatedRecording, load_datasets
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import AnnotatedRecording, load_datasets
 from ictal.eeg.text import counted
 from ictal.errors import InputError
-from ictal.learning.parallel import Workers
 from ictal.learning.studies.calibration import score_records
 from ictal.learning.studies.records import RHO, SIGMA, consensus, judge, read_records
+from ictal.parallel import Workers
 from ictal.report.calibration import draw_calibration
 from ictal.report.pictures import check_picture
 

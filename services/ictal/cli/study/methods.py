@@ -7,12 +7,12 @@ from typing import Annotated, get_args
 from typer import Option
 
 from ictal.cli import console, options
-from ictal.eeg.datasets import load_datasets
+from ictal.eeg.datasets.load import load_datasets
 from ictal.errors import InputError
 from ictal.files import check_writable, write_atomically
-from ictal.learning.evaluation import without_patients
-from ictal.learning.parallel import Workers
+from ictal.learning.evaluation.evaluate import without_patients
 from ictal.learning.studies.comparison import Line, Method, Values, compare
+from ictal.parallel import Workers
 
 _METHODS: tuple[Method, ...] = get_args(Method)
 _HEADER = (

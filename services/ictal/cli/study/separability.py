@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from ictal.cli import console, options
-from ictal.eeg.datasets import load_datasets
-from ictal.learning.parallel import Workers
+from ictal.eeg.datasets.load import load_datasets
 from ictal.learning.studies.onsets import onset_views
 from ictal.learning.studies.separability import ALPHA, BANDS, SWEEP, Design, separability
+from ictal.parallel import Workers
 from ictal.report.onset import draw_onset
 from ictal.report.pictures import check_picture
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from threading import Event
 
 from ictal.client.bridges.source import Piece, Source
+from ictal.eeg.channels.montage import derive_montage
 from ictal.eeg.messages import about
-from ictal.eeg.montage import derive_montage
-from ictal.eeg.open import open_recording
-from ictal.eeg.plausibility import check_signals
+from ictal.eeg.readers.open import open_recording
+from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import Recording
 from ictal.errors import IctalWarning, InputError
 

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.client.bridges.source import Piece, Source
-from ictal.eeg.channels import Signal, describe_channels
+from ictal.eeg.channels.identify import Signal, describe_channels
+from ictal.eeg.channels.montage import derive_montage
 from ictal.eeg.messages import warn
-from ictal.eeg.montage import derive_montage
-from ictal.eeg.plausibility import check_signals
+from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import ArrayRecording
 from ictal.eeg.text import listed, quoted
 from ictal.errors import IctalError, InputError

@@ -10,7 +10,7 @@ from ictal.eeg.annotations.sheets import SEPARATORS, lines_of, read_bytes, read_
 from ictal.eeg.annotations.table import read_table
 from ictal.eeg.annotations.vocabulary import mentions_seizures
 from ictal.eeg.messages import about, located
-from ictal.eeg.open import is_recording, open_recording
+from ictal.eeg.readers.open import is_recording, open_recording
 from ictal.errors import InputError
 
 _MOST_TITLE_LINES = 60

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ictal.eeg.annotations.listing import Listing
 from ictal.eeg.annotations.lists import require_listings
 from ictal.eeg.annotations.placing import Frame, place
+from ictal.eeg.datasets.naming import bare_key, recording_key
 from ictal.eeg.messages import located
-from ictal.eeg.naming import bare_key, recording_key
-from ictal.eeg.open import is_recording, open_recording
+from ictal.eeg.readers.open import is_recording, open_recording
 from ictal.eeg.recording import Recording, Span
 from ictal.eeg.text import listed, quoted
 from ictal.errors import InputError

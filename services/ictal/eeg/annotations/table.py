@@ -12,7 +12,7 @@ from ictal.eeg.annotations.row_labels import BLANKS, meanings_of_rows
 from ictal.eeg.annotations.sheets import Row
 from ictal.eeg.annotations.times import Notation, parse_moment
 from ictal.eeg.annotations.vocabulary import Meaning, mentions_seizures
-from ictal.eeg.naming import recording_key
+from ictal.eeg.datasets.naming import recording_key
 from ictal.eeg.text import quoted
 from ictal.errors import InputError
 

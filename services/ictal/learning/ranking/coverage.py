@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from ictal.eeg.graph import ElectrodeGraph
-from ictal.eeg.labels import understand_labels
+from ictal.eeg.channels.graph import ElectrodeGraph
+from ictal.eeg.channels.labels import understand_labels
 
 
 class Coverage:

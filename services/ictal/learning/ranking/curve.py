@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.eeg.datasets import AnnotatedRecording
-from ictal.eeg.montage import Montage, derive_montage
-from ictal.learning.parallel import Workers
+from ictal.eeg.channels.montage import Montage, derive_montage
+from ictal.eeg.datasets.load import AnnotatedRecording
+from ictal.learning.evaluation.splits import Allotment
 from ictal.learning.ranking.coverage import Coverage
 from ictal.learning.ranking.excerpt import read_excerpt
-from ictal.learning.splits import Allotment
+from ictal.parallel import Workers
 from ictal.plugin import Windowing
 
 _WINDOWING = Windowing(rate=128, length=1)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.cutter import Cut
-from ictal.detection.extraction import cut_recording
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.scoring.extraction import cut_recording
+from ictal.detection.windows.cutter import Cut
+from ictal.eeg.channels.montage import Montage
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
-from ictal.eeg.montage import Montage
 from ictal.eeg.recording import Recording
-from ictal.learning.examples import window_labels
-from ictal.learning.splits import Allotment
+from ictal.learning.evaluation.splits import Allotment
+from ictal.learning.training.examples import window_labels
 from ictal.plugin import Windowing, Windows
 
 WINDOWS_PER_CLASS = 1000

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ictal.eeg.electrodes import TEN_TWENTY, distance, neighbours
-from ictal.eeg.pairing import Joins, join_electrodes
+from ictal.eeg.channels.electrodes import TEN_TWENTY, distance, neighbours
+from ictal.eeg.channels.pairing import Joins, join_electrodes
 
 
 def propose_pairs(order: Sequence[str], top: int, joins: Joins) -> list[str]:

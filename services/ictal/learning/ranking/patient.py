@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.eeg.datasets import AnnotatedRecording
-from ictal.eeg.montage import Montage, derive_montage
+from ictal.eeg.channels.montage import Montage, derive_montage
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import IctalError, IctalWarning, PluginError
+from ictal.learning.evaluation.splits import Allotment
 from ictal.learning.ranking.excerpt import Excerpt, read_excerpt
-from ictal.learning.splits import Allotment
 from ictal.plugin import Ranker, Windows
 from ictal.plugin._catalog import installed
 from ictal.plugin._outputs import checked_ranking

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ictal.eeg.annotations.sheets import Row, lines_of, read_bytes, read_workbook, split_rows
-from ictal.eeg.electrodes import electrode_named
+from ictal.eeg.channels.electrodes import electrode_named
 from ictal.eeg.messages import about, warn
 from ictal.eeg.text import listed, quoted
 from ictal.errors import InputError

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ictal.eeg.datasets import AnnotatedRecording
-from ictal.learning.parallel import Workers
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.learning.ranking.patient import Judge
 from ictal.learning.ranking.survey import Plan, Split, survey
+from ictal.parallel import Workers
 
 PUBLISHED_AUC = {19: 0.9803, 10: 0.9157, 6: 0.9225}
 """By number of electrodes, on 30 adults of EPILEPSIAE."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Literal
 
-from ictal.eeg.electrodes import TEN_TWENTY
+from ictal.eeg.channels.electrodes import TEN_TWENTY
 
 SHORTLIST = 10
 """Only this many of each patient's electrodes count towards the cohort's score."""

@@ -6,18 +6,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import warn
 from ictal.eeg.text import listed
 from ictal.errors import InputError
-from ictal.learning.parallel import Workers
+from ictal.learning.evaluation.splits import Allotment, allot, by_patient
 from ictal.learning.ranking.coverage import Coverage
 from ictal.learning.ranking.curve import Auc, Fold, measure_choices
 from ictal.learning.ranking.pairs import pairs_of_best, propose_pairs
 from ictal.learning.ranking.patient import FEWEST_WINDOWS, Judge, Scores
 from ictal.learning.ranking.prior import Prior
 from ictal.learning.ranking.standings import SHORTLIST, Pooling, Standing, cohort_standing, patient_standing
-from ictal.learning.splits import Allotment, allot, by_patient
+from ictal.parallel import Workers
 
 Split = Literal["patient", "seizure"]
 

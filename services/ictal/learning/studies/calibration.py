@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.recipe import Recipe
-from ictal.learning.examples import patient_of
-from ictal.learning.figures import Shares, mean_shares, verdict_figures
+from ictal.detection.model.recipe import Recipe
+from ictal.learning.evaluation.figures import Shares, mean_shares, verdict_figures
 from ictal.learning.studies.records import Record, judge
 from ictal.learning.studies.zones import zone_figures
+from ictal.learning.training.examples import patient_of
 
 PERCENTAGES = tuple(range(10, 101, 10))
 _TIE = 1e-6

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from ictal.detection.recipe import load_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.recipe import load_recipe
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import IctalWarning, InputError
-from ictal.learning.evaluation import CrossValidation
-from ictal.learning.figures import figures
-from ictal.learning.parallel import Workers
+from ictal.learning.evaluation.evaluate import CrossValidation
+from ictal.learning.evaluation.figures import figures
+from ictal.learning.evaluation.held_out import Conditions
+from ictal.learning.evaluation.splits import SplitName
 from ictal.learning.ranking.published import PUBLISHED_AUC, auc_by_electrodes
-from ictal.learning.splits import SplitName
 from ictal.learning.studies.calibration import score_records
 from ictal.learning.studies.records import RHO, SIGMA, read_records
 from ictal.learning.studies.separability import BANDS, Design, separability
-from ictal.learning.trial import Conditions
+from ictal.parallel import Workers
 
 Method = Literal["synchrony", "channels", "ncse", "envelope", "band-forest"]
 Recordings = Sequence[AnnotatedRecording]

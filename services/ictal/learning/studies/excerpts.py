@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.cutter import Break, Cut, Cutter
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.wiring import check_rate, montage_for_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.windows.cutter import Break, Cut, Cutter
+from ictal.detection.windows.inputs import check_rate, montage_for_recipe
+from ictal.eeg.channels.montage import Montage, Wanted
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
-from ictal.eeg.montage import Montage, Wanted
 from ictal.eeg.recording import Recording, Span
 from ictal.plugin import Rows
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.pipeline import Pipeline
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.pipeline import Pipeline
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
-from ictal.learning.parallel import Workers
-from ictal.learning.splits import by_patient
+from ictal.learning.evaluation.splits import by_patient
 from ictal.learning.studies.excerpts import measure_excerpts
 from ictal.learning.studies.separability import AFTER, BEFORE, Design
+from ictal.parallel import Workers
 
 _PREFIX = "wavelet_"
 _GROUPS = {

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.extraction import Measured, measure_recording
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import Recipe, Stage
-from ictal.detection.wiring import montage_for_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import Recipe, Stage
+from ictal.detection.scoring.extraction import Measured, measure_recording
+from ictal.detection.windows.inputs import montage_for_recipe
+from ictal.eeg.channels.montage import Wanted
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
-from ictal.eeg.montage import Wanted
 from ictal.errors import IctalWarning, InputError
-from ictal.learning.parallel import Workers
+from ictal.parallel import Workers
 from ictal.plugin import Rows, Scores
 
 RHO, SIGMA = 8.0, "7"

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.pipeline import Pipeline
-from ictal.detection.recipe import Stage, load_recipe
-from ictal.eeg.datasets import AnnotatedRecording
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import Stage, load_recipe
+from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import warn
 from ictal.eeg.recording import Span
 from ictal.errors import InputError
-from ictal.learning.parallel import Workers
-from ictal.learning.splits import by_patient
+from ictal.learning.evaluation.splits import by_patient
 from ictal.learning.studies.effects import assmd, effect_size, permutation_p
 from ictal.learning.studies.excerpts import measure_excerpts, within
+from ictal.parallel import Workers
 from ictal.plugin import Rows
 
 BANDS = ("delta", "theta", "alpha")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.eeg.recording import Span
-from ictal.learning.figures import verdict_figures
+from ictal.learning.evaluation.figures import verdict_figures
 from ictal.learning.studies.records import Record
 
 ZONES = range(1, 8)

@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import time
 from html import escape
 
-from ictal.detection.burden import HOUR, StatusRule, peak_burden
+from ictal.detection.events.burden import HOUR, StatusRule, peak_burden
 from ictal.detection.results import GAP, TOO_SHORT, Detection
 from ictal.eeg.text import counted
 from ictal.report.page.wording import length, moment

@@ -8,7 +8,7 @@ from typing import Any
 from ictal.detection.engine import Engine
 from ictal.detection.results import Detection
 from ictal.eeg.annotations.vocabulary import mentions_seizures
-from ictal.eeg.electrodes import seen_from_above
+from ictal.eeg.channels.electrodes import seen_from_above
 from ictal.eeg.recording import Recording
 from ictal.report.page.answer import reason_in_words
 from ictal.report.page.drivers import explain

@@ -9,7 +9,7 @@ from importlib.resources import files
 from string import Template
 
 from ictal.detection.engine import Engine
-from ictal.detection.model import Model
+from ictal.detection.model.fitted import Model
 from ictal.detection.offline import Settings, engine_for
 from ictal.detection.results import Detection
 from ictal.eeg.messages import located

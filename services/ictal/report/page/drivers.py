@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.cutter import Break
 from ictal.detection.engine import Engine
-from ictal.detection.extraction import measure_recording
-from ictal.detection.feedback import judge_in_turn
-from ictal.detection.model import Model
+from ictal.detection.model.fitted import Model
 from ictal.detection.results import Detection, Event
+from ictal.detection.scoring.extraction import measure_recording
+from ictal.detection.scoring.feedback import judge_in_turn
+from ictal.detection.windows.cutter import Break
 from ictal.eeg.recording import Recording
 from ictal.eeg.text import for_terminal
 from ictal.plugin import Rows

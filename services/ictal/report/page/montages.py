@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ictal.eeg.electrodes import electrode_named, position, seen_from_above
-from ictal.eeg.montage import Montage, derive_montage
+from ictal.eeg.channels.electrodes import electrode_named, position, seen_from_above
+from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.recording import Recording
 from ictal.errors import InputError
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ictal.detection.cutter import Cut
-from ictal.detection.extraction import cut_recording
 from ictal.detection.results import Detection
-from ictal.eeg.montage import Montage
+from ictal.detection.scoring.extraction import cut_recording
+from ictal.detection.windows.cutter import Cut
+from ictal.eeg.channels.montage import Montage
 from ictal.eeg.recording import Recording
 from ictal.report.page.amplitude import Amplitudes, Values, on_amplitude_axis
 from ictal.report.page.montages import side_of

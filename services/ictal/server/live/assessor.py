@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from ictal.detection.engine import push_many
 from ictal.detection.results import Update
 from ictal.errors import InputError
-from ictal.server import metrics, results
-from ictal.server.ledger import Ledger
-from ictal.server.library import Loaded
+from ictal.server.events.ledger import Ledger
 from ictal.server.live.inbox import Chunk
-from ictal.server.samples import Layout
+from ictal.server.models.library import Loaded
+from ictal.server.observability import metrics
+from ictal.server.rpc import results
+from ictal.server.rpc.samples import Layout
 from ictal.server.settings import Settings
 from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import DetectionOptions, DetectStreamResponse, Summary

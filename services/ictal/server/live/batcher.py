@@ -8,8 +8,8 @@ from itertools import islice
 from typing import Protocol
 from weakref import WeakSet
 
-from ictal.server.library import Loaded
 from ictal.server.live.assessor import Step, run_round
+from ictal.server.models.library import Loaded
 from ictal.server.store.streams import StreamKey
 
 _log = logging.getLogger(__name__)

@@ -10,14 +10,14 @@ from datetime import timedelta
 from grpc import StatusCode
 from sqlalchemy import Connection
 
-from ictal.server import results
 from ictal.server.errors import RefusalError, StoreUnavailableError, invalid, precondition, unavailable
-from ictal.server.ledger import Ledger, open_events
-from ictal.server.library import Library, Loaded
+from ictal.server.events.ledger import Ledger, open_events
 from ictal.server.live import naming
 from ictal.server.live.assessor import Assessor
 from ictal.server.live.recorder import Recorder
-from ictal.server.samples import Layout
+from ictal.server.models.library import Library, Loaded
+from ictal.server.rpc import results
+from ictal.server.rpc.samples import Layout
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
 from ictal.server.store.database import Database

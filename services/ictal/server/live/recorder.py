@@ -10,11 +10,11 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
-from ictal.server import metrics
 from ictal.server.errors import StoreUnavailableError
-from ictal.server.ledger import ended, open_events
+from ictal.server.events.ledger import ended, open_events
 from ictal.server.live.naming import event_id
 from ictal.server.live.outlet import Announcement
+from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
 from ictal.server.store.changes import Change, save_changes

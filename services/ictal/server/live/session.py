@@ -8,10 +8,8 @@ from datetime import timedelta
 
 from grpc import StatusCode
 
-from ictal.server import metrics
-from ictal.server.access import Caller
 from ictal.server.errors import RefusalError, invalid
-from ictal.server.ledger import ended
+from ictal.server.events.ledger import ended
 from ictal.server.live import naming
 from ictal.server.live.assessor import Step
 from ictal.server.live.batcher import Batcher
@@ -19,6 +17,8 @@ from ictal.server.live.claims import Claim
 from ictal.server.live.inbox import Inbox
 from ictal.server.live.outlet import Announcement, Outlet
 from ictal.server.live.recorder import Recorder
+from ictal.server.observability import metrics
+from ictal.server.rpc.access import Caller
 from ictal.server.settings import Settings
 from ictal.server.store.changes import Change
 from ictal.server.store.schema import now

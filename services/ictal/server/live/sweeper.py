@@ -2,8 +2,8 @@
 
 from sqlalchemy import Connection
 
-from ictal.server import metrics
 from ictal.server.live import naming
+from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
 from ictal.server.store.changes import Change, save_changes

@@ -8,16 +8,16 @@ from weakref import WeakValueDictionary
 
 from grpc import StatusCode
 
-from ictal.server import metrics
-from ictal.server.access import Caller, Gate
 from ictal.server.errors import RefusalError, exhausted, unavailable
-from ictal.server.library import Library
 from ictal.server.live.batcher import Batcher
 from ictal.server.live.claims import Claimer, check_resumption
 from ictal.server.live.outlet import Announcement
 from ictal.server.live.recorder import Recorder
 from ictal.server.live.session import Session
-from ictal.server.samples import Layout
+from ictal.server.models.library import Library
+from ictal.server.observability import metrics
+from ictal.server.rpc.access import Caller, Gate
+from ictal.server.rpc.samples import Layout
 from ictal.server.settings import Settings
 from ictal.server.store import streams
 from ictal.server.store.database import Database

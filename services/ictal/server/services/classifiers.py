@@ -8,14 +8,14 @@ import numpy as np
 
 from ictal.plugin import Classifier, Rows, Scores
 from ictal.plugin._outputs import checked_scores
-from ictal.server import fields
-from ictal.server.access import RUN_PLUGINS, Caller
 from ictal.server.errors import blaming, invalid, not_found
 from ictal.server.jobs import Jobs, Quota
-from ictal.server.library import Library
+from ictal.server.models.library import Library
+from ictal.server.rpc import fields
+from ictal.server.rpc.access import RUN_PLUGINS, Caller
+from ictal.server.rpc.tensors import from_rows, from_tensor, to_tensor
+from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
-from ictal.server.tensors import from_rows, from_tensor, to_tensor
-from ictal.server.transport import needs
 from ictal.v1 import classifier_pb2 as pb
 
 Scorer = Callable[[Rows], Scores]

@@ -6,27 +6,27 @@ import uuid
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from ictal.detection.extraction import positioned_chunks
 from ictal.detection.offline import Collector, unless_failed
 from ictal.detection.results import Detection, Update
-from ictal.detection.wiring import montage_for_model
-from ictal.eeg.edf.header import is_edf
-from ictal.eeg.montage import Montage
-from ictal.eeg.open import open_recording
-from ictal.eeg.plausibility import check_signals
+from ictal.detection.scoring.extraction import positioned_chunks
+from ictal.detection.windows.inputs import montage_for_model
+from ictal.eeg.channels.montage import Montage
+from ictal.eeg.readers.edf.header import is_edf
+from ictal.eeg.readers.open import open_recording
+from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import Recording
-from ictal.server import fields, results
-from ictal.server.access import Caller
 from ictal.server.errors import RefusalError, blaming, invalid, status_of
+from ictal.server.events.ledger import Ledger
 from ictal.server.jobs import Jobs, Quota, kept_warnings, stop_if_cancelled
-from ictal.server.ledger import Ledger
-from ictal.server.library import Library, Loaded
 from ictal.server.live.session import Session
 from ictal.server.live.ward import Ward
-from ictal.server.samples import HIGHEST_RATE, MOST_CHANNELS, Layout
+from ictal.server.models.library import Library, Loaded
+from ictal.server.rpc import fields, results
+from ictal.server.rpc.access import Caller
+from ictal.server.rpc.samples import HIGHEST_RATE, MOST_CHANNELS, Layout
+from ictal.server.rpc.transport import Call, needs
 from ictal.server.services.uploads import check_size, read_header, read_pieces
 from ictal.server.settings import Settings
-from ictal.server.transport import Call, needs
 from ictal.v1 import detection_pb2 as pb
 from ictal.v1.event_pb2 import VERDICT_SUSPECTED, Event
 

@@ -7,17 +7,18 @@ from contextlib import suppress
 
 from grpc import StatusCode
 
-from ictal.server import fields, metrics
-from ictal.server.access import Caller, Gate
 from ictal.server.errors import RefusalError, StoreUnavailableError, invalid, not_found, unavailable
-from ictal.server.feed import Feed
+from ictal.server.events.feed import Feed
 from ictal.server.jobs import Quota
 from ictal.server.live.recorder import Recorder
+from ictal.server.observability import metrics
+from ictal.server.rpc import fields
+from ictal.server.rpc.access import Caller, Gate
+from ictal.server.rpc.transport import Call, needs
 from ictal.server.settings import Settings
 from ictal.server.store import events, hospitals
 from ictal.server.store.database import Database
 from ictal.server.store.event_rows import matches
-from ictal.server.transport import Call, needs
 from ictal.v1 import event_pb2 as pb
 
 _HEARTBEAT = 1.0

@@ -5,22 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from ictal.detection.cutter import Cut, Cutter
-from ictal.detection.pipeline import WHOLE_HEAD
-from ictal.detection.recipe import recipe_using
-from ictal.eeg.montage import Montage, derive_montage
+from ictal.detection.model.pipeline import WHOLE_HEAD
+from ictal.detection.model.recipe import recipe_using
+from ictal.detection.windows.cutter import Cut, Cutter
+from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.recording import Recording
 from ictal.plugin import Feature, Rows, Windowing, Windows
 from ictal.plugin._outputs import stack_columns
-from ictal.server import fields
-from ictal.server.access import RUN_PLUGINS, Caller
 from ictal.server.errors import blaming, exhausted, invalid
 from ictal.server.jobs import Jobs, Quota, stop_if_cancelled
-from ictal.server.samples import MOST_CHANNELS, Layout
+from ictal.server.rpc import fields
+from ictal.server.rpc.access import RUN_PLUGINS, Caller
+from ictal.server.rpc.samples import MOST_CHANNELS, Layout
+from ictal.server.rpc.tensors import from_tensor, to_rows, usable_from
+from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
 from ictal.server.settings import MEGABYTE, Settings
-from ictal.server.tensors import from_tensor, to_rows, usable_from
-from ictal.server.transport import needs
 from ictal.v1 import feature_pb2 as pb
 from ictal.v1.plugin_pb2 import PluginChoice
 

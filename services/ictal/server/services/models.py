@@ -4,19 +4,19 @@ import asyncio
 import re
 from contextlib import suppress
 
-from ictal.detection.pipeline import PluginUnavailableError
-from ictal.server import fields
-from ictal.server.access import Caller
+from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.server.errors import RefusalError, invalid
 from ictal.server.jobs import Quota
-from ictal.server.library import Library
+from ictal.server.models.library import Library
+from ictal.server.models.trial import digest_if_sound
+from ictal.server.rpc import fields
+from ictal.server.rpc.access import Caller
+from ictal.server.rpc.transport import Call, needs
 from ictal.server.services.uploads import read_header, read_pieces
 from ictal.server.settings import Settings
 from ictal.server.store import models
 from ictal.server.store.credentials import PERMISSIONS
 from ictal.server.store.database import Database
-from ictal.server.transport import Call, needs
-from ictal.server.trial import digest_if_sound
 from ictal.v1 import model_pb2 as pb
 
 _NAME = re.compile(r"[A-Za-z0-9._-]{1,64}")

@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from ictal.errors import PluginError
 from ictal.plugin._catalog import AnyPlugin, installed, kind_of
-from ictal.server import fields, metrics
-from ictal.server.access import DETECTION_REPLICA, Caller
 from ictal.server.errors import RefusalError, blaming, invalid, not_found, precondition
 from ictal.server.jobs import Quota
+from ictal.server.observability import metrics
+from ictal.server.rpc import fields
+from ictal.server.rpc.access import DETECTION_REPLICA, Caller
 from ictal.v1.plugin_pb2 import Plugin, PluginChoice
 
 _LONGEST_PARAMETERS = 100_000

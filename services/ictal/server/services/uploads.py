@@ -4,8 +4,8 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from ictal.server.errors import exhausted, invalid
+from ictal.server.rpc.transport import Call
 from ictal.server.settings import MEGABYTE
-from ictal.server.transport import Call
 
 
 async def read_header(call: Call[Any]) -> Any:

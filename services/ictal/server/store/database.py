@@ -15,8 +15,8 @@ from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 from ictal.errors import InputError
-from ictal.server import metrics
 from ictal.server.errors import StoreUnavailableError
+from ictal.server.observability import metrics
 
 Result = TypeVar("Result")
 PATIENCE = 10.0

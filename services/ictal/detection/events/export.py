@@ -1,0 +1,39 @@
+"""A detection in the forms that other programs read."""
+
+from dataclasses import asdict
+from datetime import time
+from typing import Any
+
+from ictal.detection.events.burden import peak_burden
+from ictal.detection.results import Detection
+
+_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+
+
+def events_table(detection: Detection) -> str:
+    """A SzCORE events file. With no seizure, it has one `bckg` row over the whole recording."""
+    rows = [
+        (f"{e.onset:.2f}", f"{e.duration:.2f}", "sz", f"{e.confidence:.2f}", ",".join(e.channels) or "n/a")
+        for e in detection.events
+    ] or [("0.00", f"{detection.duration:.2f}", "bckg", "n/a", "n/a")]
+    start = f"{detection.start:%Y-%m-%d %H:%M:%S}" if detection.start else "n/a"
+    lines = [_COLUMNS, *((*row, start, f"{detection.duration:.2f}") for row in rows)]
+    return "".join("\t".join(line) + "\n" for line in lines)
+
+
+def summary(detection: Detection, start_clock: time | None) -> dict[str, Any]:
+    """The object that `ictal detect --json` prints."""
+    return {
+        "path": str(detection.path) if detection.path else None,
+        "duration": detection.duration,
+        "assessed": detection.assessed,
+        "events": [asdict(event) | {"channels": list(event.channels)} for event in detection.events],
+        "not_assessed": [asdict(span) for span in detection.not_assessed],
+        "status_alerts": [asdict(alert) for alert in detection.status_alerts],
+        "peak_hourly_burden": round(peak_burden(detection.events), 4),
+        "start": detection.start.isoformat() if detection.start else None,
+        "start_clock": start_clock.isoformat() if start_clock else None,
+        "model": detection.model,
+        "montage": detection.montage,
+        "channels": list(detection.channels),
+    }

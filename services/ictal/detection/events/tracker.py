@@ -1,0 +1,113 @@
+"""The back of the engine: account for every second of a stream, as assessed or not."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictal.detection.events.alarm import Alarm, AlarmState
+from ictal.detection.events.burden import FIVE_MINUTES, HOUR, Burden, BurdenState
+from ictal.detection.results import (
+    GAP,
+    NONE_SELECTED,
+    PLUGIN_FAILED,
+    QUALITY_NAMES,
+    TOO_SHORT,
+    NotAssessed,
+    Update,
+    extend_not_assessed,
+)
+from ictal.detection.windows.cutter import Break, Cut
+from ictal.errors import PluginError
+
+
+class Timeline:
+    """Gathers scored windows and breaks, in order, into updates."""
+
+    def __init__(self, alarm: Alarm, burden: Burden, channels: int) -> None:
+        self._alarm = alarm
+        self._burden = burden
+        self._no_quality = np.empty((0, channels), np.uint8)
+        self._covered = 0.0
+        self._error: PluginError | None = None
+        self._clear()
+
+    def add_windows(
+        self, cut: Cut, probability: NDArray[Any], involvement: NDArray[Any], error: PluginError | None
+    ) -> None:
+        """Take windows whose probability is NaN where they were not assessed."""
+        alarm, burden = self._alarm, self._burden
+        for index, raw in enumerate(probability.tolist()):
+            end, known_at = cut.ends[index], cut.known_at[index]
+            self._probability.append(alarm.observe(end, known_at, raw, involvement[index]))
+            if raw != raw:
+                reason = PLUGIN_FAILED if error else _commonest_fault(cut.quality[index])
+                extend_not_assessed(self._not_assessed, self._covered, end, reason)
+            self._covered = end
+            if alarm.sounding or burden.state.in_status:
+                self._review_burden(known_at)
+        self._times += cut.ends
+        self._quality.append(cut.quality)
+        self._error = self._error or error
+
+    def add_break(self, stop: Break) -> None:
+        was_sounding = self._alarm.sounding
+        self._alarm.interrupt()
+        if was_sounding:
+            event = self._alarm.ended[-1]
+            self._burden.record(event.onset, event.onset + event.duration)
+        extend_not_assessed(self._not_assessed, self._covered, stop.onset, TOO_SHORT)
+        extend_not_assessed(self._not_assessed, stop.onset, stop.end, GAP)
+        self._covered = stop.end
+
+    def take_update(self) -> Update:
+        """All that was added since the last update."""
+        update = Update(
+            times=np.array(self._times, np.float64),
+            probability=np.array(self._probability, np.float32),
+            quality=np.concatenate(self._quality) if self._quality else self._no_quality,
+            started=tuple(self._alarm.started),
+            ended=tuple(self._alarm.ended),
+            not_assessed=tuple(self._not_assessed),
+            status_alerts=tuple(self._burden.alerts),
+            status_epilepticus=self._burden.state.in_status,
+            burden_5_minutes=self._burden.share(self._covered, FIVE_MINUTES),
+            burden_60_minutes=self._burden.share(self._covered, HOUR),
+            error=self._error,
+        )
+        self._clear()
+        return update
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "covered": self._covered,
+            "alarm": vars(self._alarm.state),
+            "burden": vars(self._burden.state),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._covered = state["covered"]
+        self._alarm.state = AlarmState(**state["alarm"])
+        self._burden.state = BurdenState(**state["burden"])
+
+    def _review_burden(self, known_at: float) -> None:
+        state = self._alarm.state
+        if self._alarm.sounding and state.onset is not None:
+            self._burden.record(state.onset, state.offset)
+        self._burden.review(self._covered, known_at, seizing=self._alarm.sounding)
+
+    def _clear(self) -> None:
+        self._times: list[float] = []
+        self._probability: list[float] = []
+        self._quality: list[NDArray[np.uint8]] = []
+        self._not_assessed: list[NotAssessed] = []
+        self._error = None
+        self._alarm.started.clear()
+        self._alarm.ended.clear()
+        self._burden.alerts.clear()
+
+
+def _commonest_fault(quality: NDArray[np.uint8]) -> str:
+    faults = np.bincount(quality, minlength=len(QUALITY_NAMES))[1:]
+    # With no faulty channel, it was a plugin that left none to look at.
+    return QUALITY_NAMES[1 + int(faults.argmax())] if faults.any() else NONE_SELECTED

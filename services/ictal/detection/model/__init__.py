@@ -1,0 +1,1 @@
+"""Recipes, their plugins, and fitted models."""

@@ -1,0 +1,19 @@
+"""The [evaluation] table of a recipe."""
+
+from pydantic import Field
+
+from ictal.detection.model.schema import Schema
+
+
+class EvaluationPlan(Schema):
+    """How a recipe is cross-validated.
+
+    With `per_patient`, a split within patients fits one classifier for each. With `smoothed`, a window
+    is judged by the alarm's evidence against its threshold, and otherwise by the classifier against 0.5.
+    A model's thresholds rest on a few false alarms, so they pool `calibrations` runs, each with other folds.
+    """
+
+    folds: int = Field(4, ge=2, le=1000)
+    per_patient: bool = False
+    smoothed: bool = True
+    calibrations: int = Field(1, ge=1, le=100)

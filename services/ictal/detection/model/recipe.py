@@ -1,0 +1,111 @@
+"""A recipe: the TOML file that names a detector's plugins and their parameters."""
+
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from ictal.detection.events.alarm import AlarmRule
+from ictal.detection.model.evaluation_plan import EvaluationPlan
+from ictal.detection.model.schema import Schema
+from ictal.detection.model.training_plan import TrainingPlan
+from ictal.errors import InputError
+from ictal.plugin._catalog import first_problem, installed
+
+
+class Stage(Schema):
+    """One plugin. Every key but `plugin` is a parameter of it."""
+
+    model_config = ConfigDict(extra="allow")
+
+    plugin: str = Field(max_length=100)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Recipe(Schema):
+    """Everything about a detector but what it learns."""
+
+    name: str = Field(pattern=r"^[\w.+-]{1,64}$")
+    description: str = Field("", max_length=1000)
+    montage: str = Field("full", max_length=2000)
+    any_montage: bool = False
+    signals: Literal["pairs", "electrodes"] = "pairs"
+    step: float = Field(1.0, ge=0.1, le=60)
+    min_channels: int = Field(2, ge=1)
+    selector: Stage | None = None
+    features: tuple[Stage, ...] = Field(min_length=1, max_length=16)
+    contexts: tuple[Stage, ...] = Field((), max_length=16)
+    classifier: Stage
+    alarm: AlarmRule = AlarmRule()
+    training: TrainingPlan = TrainingPlan()
+    evaluation: EvaluationPlan = EvaluationPlan()
+
+
+def load_recipe(source: str | Path, overrides: Sequence[str] = ()) -> Recipe:
+    """An installed recipe by name, or a TOML file, changed by overrides such as "alarm.threshold=0.9"."""
+    is_name = str(source) in installed().names("recipe") or not (Path(source).suffix or Path(source).exists())
+    path = installed().path("recipe", str(source)) if is_name else Path(source)
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{source}: cannot read this recipe ({error.strerror}). Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{source}: a recipe must be TOML in UTF-8, and this is not ({error}).") from error
+    return _validated(table, overrides, source)
+
+
+def overridden(recipe: Recipe, overrides: Sequence[str]) -> Recipe:
+    """The recipe, changed as `load_recipe` would change it."""
+    return _validated(recipe.model_dump(mode="json", exclude_none=True), overrides, recipe.name)
+
+
+def _validated(table: dict[str, Any], overrides: Sequence[str], source: str | Path) -> Recipe:
+    for override in overrides:
+        _override(table, override)
+    try:
+        return Recipe.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"recipe {source}: {first_problem(error)}. See docs/recipes.md.") from error
+
+
+def recipe_using(kind: str, plugin: str) -> Recipe | None:
+    """An installed recipe that uses this plugin, which shows what input the plugin expects."""
+    for name in installed().names("recipe"):
+        with suppress(InputError):
+            recipe = load_recipe(name)
+            stages = {
+                "feature": recipe.features,
+                "context": recipe.contexts,
+                "classifier": [recipe.classifier],
+            }
+            if any(stage.plugin == plugin for stage in stages.get(kind, ())):
+                return recipe
+    return None
+
+
+def _override(table: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    if not equals:
+        raise InputError(f"cannot set {override!r}: write KEY=VALUE, as in alarm.threshold=0.9.")
+    *parents, last = key.strip().split(".")
+    place: Any = table
+    for part in parents:
+        if isinstance(place, list):
+            place = next((stage for stage in place if stage.get("plugin") == part), None)
+        elif isinstance(place, dict):
+            place = place.setdefault(part, {})
+    if not isinstance(place, dict):
+        raise InputError(
+            f"cannot set {key!r}: the recipe has no such place. Write a key such as alarm.threshold, "
+            "or features.PLUGIN.PARAMETER with a plugin that the recipe uses."
+        )
+    try:
+        place[last] = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        place[last] = text.strip()

@@ -1,0 +1,79 @@
+"""Read a recording as feature rows, cut exactly as the engine cuts it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.windows.cutter import Break, Cut, Cutter
+from ictal.detection.windows.inputs import check_rate
+from ictal.eeg.channels.montage import Montage
+from ictal.eeg.recording import Recording
+from ictal.plugin import Arrays, Rows, Windowing
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The rows of consecutive windows. `ends` and `known_at` are as in `Cut`."""
+
+    ends: NDArray[np.float64]
+    known_at: NDArray[np.float64]
+    rows: Rows
+
+
+def positioned_chunks(recording: Recording, montage: Montage) -> Iterator[tuple[NDArray[np.float32], int]]:
+    """The montage's inputs, a chunk at a time, each with the index of its first sample."""
+    rate = recording.rate_of(montage.inputs)
+    # Two megabytes a chunk stay in the processor's cache, and make the calls from Python few.
+    seconds = min(max(2**19 // round(rate * len(montage.inputs)), 4), 120)
+    for chunk in recording.chunks(montage.inputs, seconds=seconds):
+        yield chunk.samples, round(chunk.onset * rate)
+
+
+def cut_recording(
+    recording: Recording, montage: Montage, windowings: list[Windowing], step: float, gain: float = 1.0
+) -> Iterator[Cut | Break]:
+    """A recording's windows, with a break at each gap and at the end."""
+    rate = recording.rate_of(montage.inputs)
+    check_rate(rate)
+    cutter = Cutter(replace(montage, weights=montage.weights * gain), rate, windowings, step)
+    for samples, position in positioned_chunks(recording, montage):
+        yield from cutter.push(samples, position)
+    yield from cutter.finish()
+
+
+def measure_recording(
+    pipeline: Pipeline, montage: Montage, recording: Recording, gain: float = 1.0
+) -> Iterator[Measured | Break]:
+    """A recording's features, before any context."""
+    for item in cut_recording(recording, montage, pipeline.windowings, pipeline.recipe.step, gain):
+        yield item if isinstance(item, Break) else _measured(pipeline, item, montage.channels)
+
+
+def measure_signal(
+    pipeline: Pipeline, samples: NDArray[np.float32], channels: tuple[str, ...], rate: float
+) -> Iterator[Measured]:
+    """The features of unbroken signal that is already in its montage."""
+    as_it_is = Montage("custom", channels, tuple(range(len(channels))), np.eye(len(channels)), channels)
+    cutter = Cutter(as_it_is, rate, pipeline.windowings, pipeline.recipe.step)
+    for cut in (*cutter.push(samples, 0), *cutter.finish()):
+        if isinstance(cut, Cut):
+            yield _measured(pipeline, cut, channels)
+
+
+def _measured(pipeline: Pipeline, cut: Cut, channels: tuple[str, ...]) -> Measured:
+    rows = pipeline.measure(cut.samples, cut.quality, channels)
+    return Measured(np.array(cut.ends), np.array(cut.known_at), rows)
+
+
+def contextualise_recording(
+    pipeline: Pipeline, montage: Montage, recording: Recording, states: list[Arrays], gain: float = 1.0
+) -> Iterator[Measured]:
+    """The rows that the classifier sees. `states` is left as it would be after a gap."""
+    for item in measure_recording(pipeline, montage, recording, gain):
+        if isinstance(item, Break):
+            pipeline.resume(states)
+        else:
+            yield replace(item, rows=pipeline.contextualise(item.rows, states))

@@ -1,0 +1,114 @@
+"""Cut a stream into windows, the same way however it is chunked, and never across a gap."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictal.detection.windows.preprocessing import Lane
+from ictal.detection.windows.quality import QualityGauge
+from ictal.eeg.channels.montage import Montage
+from ictal.plugin import Windowing
+
+# Bounds the windows that exist at once, however long a chunk is.
+_PIECE_SECONDS = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Consecutive windows: one array of them for each windowing, all ending at the same `ends`.
+
+    `known_at` is how much of the recording had to have arrived for each.
+    """
+
+    ends: list[float]
+    known_at: list[float]
+    quality: NDArray[np.uint8]
+    samples: list[NDArray[np.float32]]
+
+
+@dataclass(frozen=True)
+class Break:
+    """The signal stopped at `onset`. It goes on at `end`, which is the same time if the stream is over."""
+
+    onset: float
+    end: float
+
+
+class Cutter:
+    """The front of the engine: samples of the montage's inputs in, windows and breaks out."""
+
+    def __init__(self, montage: Montage, rate: float, windowings: Sequence[Windowing], step: float) -> None:
+        self._montage = montage
+        self._rate = rate
+        self._windowings = windowings
+        self._step = step
+        self.position = 0
+        self._begin()
+        needed = max(lane.lookahead + lane.resampler_lookahead / rate for lane in self._lanes)
+        self.lookahead = math.ceil((needed + 0.5 / rate) * 100) / 100
+
+    def push(self, samples: NDArray[np.float32], position: int) -> Iterator[Cut | Break]:
+        """Take samples that start at `position`. Any that came before are dropped as repeats."""
+        if position > self.position:
+            yield from self._stop(position)
+        fresh = samples[:, self.position - position :]
+        piece = round(_PIECE_SECONDS * self._rate)
+        for start in range(0, fresh.shape[1], piece):
+            filled = self._gauge.push(np.ascontiguousarray(fresh[:, start : start + piece]))
+            for lane in self._lanes:
+                lane.push(filled)
+            self.position += filled.shape[1]
+            yield from self._cut(self.lookahead)
+
+    def finish(self) -> Iterator[Cut | Break]:
+        """The windows that were waiting for their look-ahead, and the final break."""
+        return self._stop(self.position)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "counts": [self.position, self._origin, self._done],
+            "gauge": self._gauge.state(),
+            "lanes": [lane.state() for lane in self._lanes],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.position, self._origin, self._done = state["counts"]
+        self._gauge.restore(state["gauge"])
+        for lane, saved in zip(self._lanes, state["lanes"], strict=True):
+            lane.restore(saved)
+
+    def _begin(self) -> None:
+        window = max(self._step, *(windowing.length for windowing in self._windowings))
+        self._gauge = QualityGauge(self._montage, self._rate, window=window, step=self._step)
+        self._lanes = [Lane(windowing, self._montage.weights, self._rate) for windowing in self._windowings]
+        self._origin = self.position
+        self._done = 0
+
+    def _stop(self, resume_at: int) -> Iterator[Cut | Break]:
+        if self.position > self._origin:
+            for lane in self._lanes:
+                lane.flush()
+            yield from self._cut(0.0)
+        stopped_at, self.position = self.position, resume_at
+        self._begin()
+        yield Break(stopped_at / self._rate, resume_at / self._rate)
+
+    def _cut(self, lookahead: float) -> Iterator[Cut]:
+        first, step = self._gauge.first_end, self._step
+        arrived = (self.position - self._origin) / self._rate
+        ready = math.floor((arrived - lookahead - first) / step + 1e-9) + 1
+        if ready <= self._done:
+            return
+        *ends, next_end = (first + index * step for index in range(self._done, ready + 1))
+        self._done = ready
+        origin = self._origin / self._rate
+        yield Cut(
+            ends=[origin + end for end in ends],
+            known_at=[origin + min(end + self.lookahead, arrived) for end in ends],
+            quality=self._gauge.take(len(ends)),
+            samples=[lane.take(ends, next_end) for lane in self._lanes],
+        )

@@ -1,0 +1,1 @@
+"""Electrodes, channel labels, units and montages."""

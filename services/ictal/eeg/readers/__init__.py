@@ -1,0 +1,1 @@
+"""Open recordings in each supported format, and check what they hold."""

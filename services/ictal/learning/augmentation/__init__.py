@@ -1,0 +1,1 @@
+"""Vary real EEG for training, and add simulated patterns to it."""

@@ -1,0 +1,86 @@
+"""Read any stretch of one patient's recordings, and lend their seizure-free signal as background."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictal.dsp import Resampler
+from ictal.eeg.channels.montage import Montage
+from ictal.eeg.datasets.load import AnnotatedRecording
+from ictal.eeg.messages import about
+from ictal.eeg.recording import Recording, Span
+
+# Marks are seldom exact, so signal this near a seizure is not lent.
+_MARGIN = 5.0
+_SHORTEST_LOAN = 5.0
+
+
+class Footage:
+    """One patient's recordings, each opened when first needed and read in the montage that `wire` gives."""
+
+    def __init__(self, recordings: Sequence[AnnotatedRecording], wire: Callable[[Sequence[str]], Montage]):
+        self._recordings = recordings
+        self._wire = wire
+        self._opened: dict[Path, tuple[Recording, Montage]] = {}
+
+    def open(self, source: AnnotatedRecording) -> tuple[Recording, Montage]:
+        if source.path not in self._opened:
+            recording = source.open()
+            with about(source.path):
+                self._opened[source.path] = recording, self._wire(recording.labels)
+        return self._opened[source.path]
+
+    def read(self, source: AnnotatedRecording, span: Span, rate: float) -> NDArray[np.float32]:
+        """The montage's channels at `rate`, over a span that holds no gap."""
+        recording, montage = self.open(source)
+        resampler = Resampler(recording.rate_of(montage.inputs), rate, len(montage.inputs))
+        chunks = recording.chunks(montage.inputs, start=span.onset, stop=span.end)
+        parts = [*(resampler.push(chunk.samples) for chunk in chunks), resampler.flush()]
+        inputs = np.concatenate(parts, axis=1)
+        missing = ~np.isfinite(inputs)
+        signal: NDArray[np.float32] = montage.weights.astype(np.float32) @ np.where(missing, 0, inputs)
+        if missing.any():
+            signal[(montage.weights != 0) @ missing] = np.nan
+        return signal
+
+    def background(
+        self,
+        source: AnnotatedRecording,
+        shown: Span,
+        seconds: float,
+        rate: float,
+        random: np.random.Generator,
+    ) -> NDArray[np.float32]:
+        """Up to `seconds` of seizure-free signal, joined end to end, to place before the span `shown`.
+
+        It comes from the patient's other recordings, and failing those from the rest of this one.
+        """
+        parts = [np.empty((len(self.open(source)[1].channels), 0), np.float32)]
+        for lender, span in self._loans(source, shown, random):
+            length = min(span.duration, seconds)
+            onset = span.onset + random.random() * (span.duration - length)
+            parts.append(self.read(lender, Span(onset, length), rate))
+            if (seconds := seconds - length) < _SHORTEST_LOAN:
+                break
+        return np.concatenate(parts, axis=1)
+
+    def _loans(
+        self, source: AnnotatedRecording, shown: Span, random: np.random.Generator
+    ) -> Iterator[tuple[AnnotatedRecording, Span]]:
+        others = [other for other in self._recordings if other.path != source.path]
+        for lender in (*(others[index] for index in random.permutation(len(others))), source):
+            recording, montage = self.open(lender)
+            if montage.channels == self.open(source)[1].channels:
+                barred = [Span(s.onset - _MARGIN, s.duration + 2 * _MARGIN) for s in lender.seizures]
+                free = _without(recording.segments, [*barred, shown] if lender is source else barred)
+                yield from ((lender, free[index]) for index in random.permutation(len(free)))
+
+
+def _without(spans: Sequence[Span], barred: Sequence[Span]) -> list[Span]:
+    edges = [(span.onset, span.end) for span in spans]
+    for bar in barred:
+        halves = (((start, min(end, bar.onset)), (max(start, bar.end), end)) for start, end in edges)
+        edges = [(start, end) for pair in halves for start, end in pair if start < end]
+    return [Span(start, end - start) for start, end in edges if end - start >= _SHORTEST_LOAN]

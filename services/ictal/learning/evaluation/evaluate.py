@@ -1,0 +1,181 @@
+"""Measure a model, or cross-validate a recipe, on data that it was not fitted to."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ictal.detection.model.fitted import Model
+from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.recipe import Recipe
+from ictal.detection.windows.inputs import montage_for_recipe
+from ictal.eeg.channels.montage import is_auto
+from ictal.eeg.datasets.load import AnnotatedRecording
+from ictal.eeg.messages import about
+from ictal.eeg.text import listed
+from ictal.errors import IctalWarning, InputError
+from ictal.learning.evaluation.held_out import Conditions, Hearing, Panel, Trial, hear
+from ictal.learning.evaluation.splits import Allotment, SplitName, Stretches, allot, by_patient
+from ictal.learning.evaluation.thresholds import cross_calibrated
+from ictal.learning.training.carry_over import starting_states
+from ictal.learning.training.epoching import Epoching, narrowed
+from ictal.learning.training.examples import Lesson, collect_lessons, patient_of
+from ictal.learning.training.fit import eligible, fit_model
+from ictal.parallel import Workers
+
+
+def try_model(
+    recordings: Sequence[AnnotatedRecording], model: Model, conditions: Conditions, workers: Workers
+) -> list[Trial]:
+    starts = starting_states(recordings, model.pipeline, workers, conditions.montage)
+    panels = [Panel(Stretches((0,)), {0: model})]
+    hearings = [Hearing(source, starts.get(source.path), panels, conditions) for source in recordings]
+    return [trial for (trial,) in workers.map(hear, hearings, "Detecting")]
+
+
+class CrossValidation:
+    """A recipe fitted once for each fold of each split. `panels[split][path]` never saw what it judges."""
+
+    def __init__(
+        self,
+        recordings: Sequence[AnnotatedRecording],
+        recipe: Recipe,
+        splits: Sequence[SplitName],
+        workers: Workers,
+        seed: int = 0,
+    ) -> None:
+        self.recordings = kept = eligible(recordings, recipe)
+        allotments = {
+            split: allot(kept, split, recipe.evaluation.folds, recipe.step, seed) for split in splits
+        }
+        pipeline = Pipeline(recipe)
+        self._workers = workers
+        self._has_budget = recipe.alarm.budget is not None
+        self._epoching = Epoching(kept, pipeline)
+        self._starts = starting_states(kept, pipeline, workers)
+
+        def folds_of(source: AnnotatedRecording) -> tuple[frozenset[int], ...]:
+            return tuple(frozenset(allotted[source.path].folds) for allotted in allotments.values())
+
+        lessons = self._epoching.apply(collect_lessons(kept, pipeline, seed, workers, self._starts, folds_of))
+        self.panels = {
+            split: _panels(kept, lessons, pipeline, split, allotments[split], seed) for split in splits
+        }
+
+    def trials(self, conditions: Conditions) -> dict[SplitName, list[Trial]]:
+        """For each split, how its models do on what was held out from them.
+
+        If the recipe has a budget of false alarms, a split by patient keeps the thresholds apart too.
+        """
+        if self._has_budget and "patient" in self.panels:
+            traces = self.as_fitted(Conditions(conditions.montage))["patient"]
+            self.panels["patient"] = cross_calibrated(self.panels["patient"], traces)
+        return self.as_fitted(conditions)
+
+    def as_fitted(self, conditions: Conditions) -> dict[SplitName, list[Trial]]:
+        """The trials, at whatever thresholds the models have now."""
+        hearings = [
+            Hearing(source, self._starts.get(source.path), own, conditions)
+            for source in self.recordings
+            if (own := [panels[source.path] for panels in self.panels.values() if source.path in panels])
+        ]
+        trials: dict[SplitName, list[Trial]] = {split: [] for split in self.panels}
+        for heard in self._workers.map(hear, hearings, "Detecting"):
+            splits = [split for split, panels in self.panels.items() if heard[0].source.path in panels]
+            for split, trial in zip(splits, heard, strict=True):
+                # The published protocol scores only the epochs that it trains on. An honest one scores all.
+                trials[split].append(
+                    _published_epochs(trial, self._epoching) if split == "windows" else trial
+                )
+        return trials
+
+
+def for_montage(recipe: Recipe, montage: str) -> Recipe:
+    """The recipe to fit in order to judge on this montage. One that takes any montage learns as it ships."""
+    is_general = recipe.any_montage and not recipe.training.carry_over
+    return recipe if is_general or is_auto(montage) else recipe.model_copy(update={"montage": montage})
+
+
+def check_montage(recordings: Sequence[AnnotatedRecording], recipe: Recipe, montage: str) -> None:
+    """Refuse now a recording that would be refused after all the training, and warn of approximations."""
+    approximate = 0
+    for source in recordings:
+        labels = source.open().labels
+        with about(source.path):
+            approximate += montage_for_recipe(recipe, labels, montage).approximate
+    if approximate:
+        warnings.warn(
+            f"In {approximate} recording(s) the electrodes share no reference, as in a bipolar montage, so "
+            f"the single electrodes that '{recipe.name}' reads are approximate.",
+            IctalWarning,
+            stacklevel=2,
+        )
+
+
+def honest_split(recordings: Sequence[AnnotatedRecording], recipe: Recipe) -> SplitName | None:
+    """The split to show beside shuffled windows: the one nearest to how the recipe would be used, if any."""
+    counts = [sum(len(r.seizures) for r in own) for own in by_patient(eligible(recordings, recipe)).values()]
+    if sum(counts) < 2:
+        return None
+    is_personal = recipe.evaluation.per_patient and max(counts) > 1
+    return "seizure" if is_personal or sum(count > 0 for count in counts) < 2 else "patient"
+
+
+def without_patients(
+    recordings: Sequence[AnnotatedRecording], names: Sequence[str]
+) -> list[AnnotatedRecording]:
+    """The recordings of all but the named patients. "sub-" may be left off a name."""
+    unwanted = {name.removeprefix("sub-") for name in names}
+    known = {recording.patient.removeprefix("sub-") for recording in recordings}
+    if unknown := sorted(unwanted - known):
+        raise InputError(
+            f"cannot exclude {listed(unknown)}: no patient is called so. Use the name of their folder."
+        )
+    if known == unwanted:
+        raise InputError("every patient is excluded. Exclude fewer.")
+    return [recording for recording in recordings if recording.patient.removeprefix("sub-") not in unwanted]
+
+
+def _panels(
+    recordings: Sequence[AnnotatedRecording],
+    lessons: Sequence[Lesson],
+    pipeline: Pipeline,
+    split: SplitName,
+    allotments: dict[Path, Allotment],
+    seed: int,
+) -> dict[Path, Panel]:
+    """The fitted models for each recording that has any."""
+    per_patient = pipeline.recipe.evaluation.per_patient and split != "patient"
+    groups = by_patient(recordings) if per_patient else {"": list(recordings)}
+    panels, short = {}, set()
+    for group in groups.values():
+        paths = {recording.path for recording in group}
+        own = [lesson for lesson in lessons if lesson.source.path in paths]
+        models = {}
+        for fold in sorted({fold for path in paths for fold in allotments[path].folds}):
+            kept = narrowed(
+                own, [allotments[x.source.path].may_train(fold, x.ends, pipeline.window) for x in own]
+            )
+            if any(x.labels.any() for x in kept) and not all(x.labels.all() for x in kept):
+                models[fold] = fit_model(pipeline, kept, seed)
+        for recording in group:
+            allotment = allotments[recording.path]
+            if not set(allotment.folds) <= set(models):
+                short.add(patient_of(recording))
+            if judges := {fold: models[fold] for fold in allotment.folds if fold in models}:
+                panels[recording.path] = Panel(allotment, judges)
+    lack = f"with --split {split}, too little is left to train on, in and out of seizures"
+    if not panels:
+        remedy = "Add seizures of the same patients, or use --pooled" if per_patient else "Add recordings"
+        raise InputError(f"{lack}. {remedy}.")
+    if short:
+        message = f"{lack}, for {len(short)} patient(s). What could not be scored is left out."
+        warnings.warn(message[0].upper() + message[1:], IctalWarning, stacklevel=2)
+    return panels
+
+
+def _published_epochs(trial: Trial, epoching: Epoching) -> Trial:
+    wanted = epoching.wanted(trial.source, trial.ends)
+    return replace(
+        trial, ends=trial.ends[wanted], labels=trial.labels[wanted], probability=trial.probability[wanted]
+    )

@@ -1,0 +1,78 @@
+"""Sum trials up into the figures of SzCORE and of the published methods."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictal.learning.evaluation.held_out import Trial
+from ictal.learning.evaluation.scoring import by_key, event_figures, share
+from ictal.learning.training.examples import patient_of
+
+Shares = dict[str, float | None]
+
+
+def figures(trials: Sequence[Trial]) -> dict[str, Any]:
+    """The object that `ictal evaluate --json` prints."""
+    patients = by_key((patient_of(trial.source), trial.tally) for trial in trials)
+    own: dict[str, list[Trial]] = {patient: [] for patient in patients}
+    for trial in trials:
+        own[patient_of(trial.source)].append(trial)
+    windows = {patient: _window_figures(theirs) for patient, theirs in own.items()}
+    datasets = sorted({trial.source.dataset for trial in trials})
+    return {
+        "windows": _window_figures(trials),
+        "windows_by_patient": mean_shares(list(windows.values())),
+        "window_count": sum(len(trial.labels) for trial in trials),
+        "seizure_window_count": sum(int(trial.labels.sum()) for trial in trials),
+        "events": event_figures(list(patients.values())),
+        "assessed": share(sum(t.assessed for t in trials), sum(t.tally.seconds for t in trials)),
+        "curve": [
+            {"threshold": threshold}
+            | event_figures(list(by_key((patient_of(t.source), t.sweep[threshold]) for t in trials).values()))
+            for threshold in trials[0].sweep
+        ],
+        "datasets": {
+            name: event_figures(
+                [part for key, part in patients.items() if own[key][0].source.dataset == name]
+            )
+            for name in datasets
+        },
+        "patients": {
+            key: event_figures([part]) | {"windows": windows[key]} for key, part in patients.items()
+        },
+    }
+
+
+def verdict_figures(labels: NDArray[np.bool_], called: NDArray[np.bool_]) -> Shares:
+    """The shares of a confusion table. One whose denominator is zero is None."""
+    hits, rejections = int((called & labels).sum()), int((~called & ~labels).sum())
+    ictal, alarms = int(labels.sum()), int(called.sum())
+    return {
+        "accuracy": share(hits + rejections, len(labels)),
+        "sensitivity": share(hits, ictal),
+        "specificity": share(rejections, len(labels) - ictal),
+        "precision": share(hits, alarms),
+        "false_discovery_rate": share(alarms - hits, alarms),
+        "false_negative_rate": share(ictal - hits, ictal),
+    }
+
+
+def mean_shares(patients: Sequence[Shares]) -> Shares:
+    """Each share's mean over the patients for whom it is defined."""
+    defined = {name: [value for own in patients if (value := own[name]) is not None] for name in patients[0]}
+    return {name: statistics.fmean(values) if values else None for name, values in defined.items()}
+
+
+def _window_figures(trials: Sequence[Trial]) -> Shares:
+    from sklearn.metrics import roc_auc_score
+
+    labels = np.concatenate([trial.labels for trial in trials])
+    called = np.concatenate([trial.probability >= trial.threshold for trial in trials])
+    probability = np.concatenate([trial.probability for trial in trials])
+    has_both = labels.any() and not labels.all()
+    return verdict_figures(labels, called) | {
+        "auc": float(roc_auc_score(labels, probability)) if has_both else None
+    }

@@ -1,0 +1,42 @@
+"""Adapt a model to one patient, from their first marked seizures."""
+
+from collections.abc import Sequence
+
+from pydantic import JsonValue
+
+from ictal.detection.model.fitted import Model
+from ictal.detection.model.pipeline import Pipeline
+from ictal.eeg.datasets.load import AnnotatedRecording
+from ictal.errors import InputError
+from ictal.learning.training.examples import collect_lessons, patient_of
+from ictal.learning.training.fit import described, examples_of
+from ictal.parallel import Workers
+
+# A few recordings are cheap to vary, and would otherwise be learnt by heart.
+_COPIES = 24
+
+
+def adapt(
+    model: Model, recordings: Sequence[AnnotatedRecording], seed: int = 0, workers: Workers | None = None
+) -> Model:
+    """The model after more learning. It keeps its thresholds, but not what was measured at them."""
+    if (patients := len({patient_of(recording) for recording in recordings})) != 1:
+        raise InputError(
+            f"a model is adapted to one patient, but the data has {patients}. Give one patient's folder."
+        )
+    plan = model.recipe.training
+    plan = plan.model_copy(update={"copies": max(plan.copies, _COPIES)}) if plan.scenes else plan
+    pipeline = Pipeline(model.recipe.model_copy(update={"training": plan}))
+    lessons = collect_lessons(recordings, pipeline, seed, workers or Workers())
+    fitted = pipeline.adapt(model.fitted, examples_of(lessons), seed)
+    data = described(lessons, seed)
+    seen: list[JsonValue] = []
+    for known in (model.manifest.training_data.get("fingerprints"), data["fingerprints"]):
+        seen += known if isinstance(known, list) else []
+    points = [point.model_copy(update={"measured": {}}) for point in model.manifest.operating_points]
+    changes = {
+        "training_data": data | {"adapted_from": model.name, "fingerprints": seen},
+        "operating_points": tuple(points),
+        "results": {},
+    }
+    return Model(model.manifest.model_copy(update=changes), fitted)

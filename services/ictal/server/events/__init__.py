@@ -1,0 +1,1 @@
+"""Make events, and deliver them to watchers and webhooks."""

@@ -1,0 +1,1 @@
+"""Find, load and try out the models that the server runs."""

@@ -1,0 +1,1 @@
+"""The gRPC transport: ports, authentication, and conversion to and from messages."""

@@ -1,0 +1,141 @@
+"""Put a service's methods on a gRPC server: authenticate, parse, count, and turn errors into statuses.
+
+Interceptors and `context.abort` would do much of this, but both keep finished streams in memory.
+"""
+
+import asyncio
+import re
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any, Generic, Protocol, TypeVar
+
+import grpc
+from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
+from google.protobuf.message import DecodeError, Message
+from google.protobuf.message_factory import GetMessageClass
+from grpc import StatusCode
+
+from ictal.server.errors import RefusalError, exhausted, invalid, status_of
+from ictal.server.observability import metrics
+from ictal.server.rpc.access import Caller, Gate
+
+Request = TypeVar("Request", bound=Message)
+Method = TypeVar("Method", bound=Callable[..., Any])
+Context = grpc.aio.ServicerContext[bytes, bytes]
+
+STALL_SECONDS = 30.0
+
+
+class Service(Protocol):
+    """Has a method in snake case for each RPC, taking the request (or a `Call`) and the `Caller`."""
+
+    @property
+    def descriptor(self) -> ServiceDescriptor: ...
+
+
+def needs(*permissions: str) -> Callable[[Method], Method]:
+    """Any one of these admits a caller. Every RPC must state them."""
+
+    def mark(method: Method) -> Method:
+        vars(method)["permissions"] = permissions
+        return method
+
+    return mark
+
+
+class Call(Generic[Request]):
+    """A call on which either side streams."""
+
+    def __init__(self, context: Context, request_type: type[Request]) -> None:
+        self._context = context
+        self._request_type = request_type
+
+    async def read(self) -> Request | None:
+        """The next message, or None once the caller has sent its last."""
+        data: Any = await self._context.read()
+        return _parse(self._request_type, data) if isinstance(data, bytes) else None
+
+    async def read_soon(self) -> Request | None:
+        """The same, from a caller that has no reason to pause."""
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                return await self.read()
+        except TimeoutError:
+            message = f"no message came for {STALL_SECONDS:g} s."
+            raise RefusalError(StatusCode.DEADLINE_EXCEEDED, message) from None
+
+    async def write(self, response: Message) -> None:
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                await self._context.write(response.SerializeToString())
+        except TimeoutError:
+            raise exhausted(f"no response was read for {STALL_SECONDS:g} s. Resume, and read on.") from None
+        except (grpc.aio.BaseError, RuntimeError):
+            raise RefusalError(StatusCode.CANCELLED, "the caller has gone.") from None
+
+
+def register(server: grpc.aio.Server, service: Service, gate: Gate) -> None:
+    handlers = {method.name: _handler(service, method, gate) for method in service.descriptor.methods}
+    server.add_generic_rpc_handlers(
+        [grpc.method_handlers_generic_handler(service.descriptor.full_name, handlers)]
+    )
+
+
+def _handler(service: Service, method: MethodDescriptor, gate: Gate) -> "grpc.RpcMethodHandler[Any, Any]":
+    work: Callable[..., Awaitable[Message | None]] = getattr(service, _snake_case(method.name))
+    permissions: tuple[str, ...] = vars(work)["permissions"]
+    request_type = GetMessageClass(method.input_type)
+    duration = metrics.RPC_DURATION.labels(method.name)
+
+    async def answer(data: Any, context: Context) -> bytes | None:
+        caller = await _caller_of(context, gate, permissions)
+        arguments: list[object] = [] if method.client_streaming else [_parse(request_type, data)]
+        if method.client_streaming or method.server_streaming:
+            arguments.append(Call(context, request_type))
+        response = await work(*arguments, caller)
+        return None if response is None else response.SerializeToString()
+
+    async def handle(data: Any, context: Context) -> bytes | None:
+        began, code = time.perf_counter(), StatusCode.OK
+        try:
+            return await answer(data, context)
+        except asyncio.CancelledError:
+            left = context.time_remaining()
+            code = StatusCode.DEADLINE_EXCEEDED if left is not None and left < 0.05 else StatusCode.CANCELLED
+            raise
+        except Exception as error:
+            code, message = status_of(error)
+            context.set_code(code)
+            context.set_details(message)
+            return None
+        finally:
+            metrics.RPCS.labels(method.name, code.name).inc()
+            duration.observe(time.perf_counter() - began)
+
+    shape = "_".join(
+        "stream" if side else "unary" for side in (method.client_streaming, method.server_streaming)
+    )
+    handler: grpc.RpcMethodHandler[Any, Any] = getattr(grpc, f"{shape}_rpc_method_handler")(handle)
+    return handler
+
+
+async def _caller_of(context: Context, gate: Gate, permissions: tuple[str, ...]) -> Caller:
+    metadata: Any = context.invocation_metadata() or ()
+    authorization = next((str(value) for key, value in metadata if key == "authorization"), None)
+    certificates = context.auth_context().get("x509_pem_cert", ())
+    caller = await gate.identify(authorization, next((pem.decode() for pem in certificates), None))
+    if caller.permissions.isdisjoint(permissions):
+        message = f"this call needs the permission '{permissions[0]}', which the credential lacks."
+        raise RefusalError(StatusCode.PERMISSION_DENIED, message)
+    return caller
+
+
+def _parse(request_type: type[Request], data: bytes) -> Request:
+    try:
+        return request_type.FromString(data)
+    except DecodeError:
+        raise invalid("request", f"it is not a valid {request_type.__name__}.") from None
+
+
+def _snake_case(name: str) -> str:
+    return re.sub("(?<!^)(?=[A-Z])", "_", name).lower()
