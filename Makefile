@@ -39,7 +39,7 @@ test-python: $(VENV)/.tools
 TRAINING := $(addprefix $(ICTAL_DATA)/data/,chbmit awake-adults awake-children infants icu-patterns)
 
 model: $(VENV)/.ictal
-	$(BIN)/ictal train $(TRAINING) --recipe default --calibrate --out plugins/ictal_plugins/models/default.ictal
+	$(BIN)/ictal train $(TRAINING) --recipe ictal-1 --calibrate --out plugins/ictal_plugins/models/ictal-1.ictal
 
 accuracy: $(VENV)/.ictal
 	$(BIN)/python benchmarks/accuracy/run.py $(ICTAL_DATA)/data

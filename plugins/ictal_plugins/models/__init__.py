@@ -1,5 +1,9 @@
-"""The trained model that ships with Ictal, for its entry point."""
+"""The trained models that ship with Ictal, for their entry points.
+
+A numbered name always means the same model. `DEFAULT` is an alias, which a release may move.
+"""
 
 from pathlib import Path
 
-DEFAULT = Path(__file__).with_name("default.ictal")
+ICTAL_1 = Path(__file__).with_name("ictal-1.ictal")
+DEFAULT = ICTAL_1

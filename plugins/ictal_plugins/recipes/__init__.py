@@ -6,9 +6,12 @@ _FOLDER = Path(__file__).parent
 
 BASELINE = _FOLDER / "baseline.toml"
 BAND_FOREST = _FOLDER / "band-forest.toml"
-DEFAULT = _FOLDER / "default.toml"
 ENVELOPE = _FOLDER / "envelope.toml"
+ICTAL_1 = _FOLDER / "ictal-1.toml"
 NCSE = _FOLDER / "ncse.toml"
 SYNCHRONY = _FOLDER / "synchrony.toml"
 SYNCHRONY_CA = _FOLDER / "synchrony-ca.toml"
 SYNCHRONY_PS = _FOLDER / "synchrony-ps.toml"
+
+# An alias, which a release may move.
+DEFAULT = ICTAL_1
