@@ -1,4 +1,4 @@
-//! The one way a kernel refuses its input.
+//! The error that a kernel returns for bad input.
 
 /// What is wrong with an argument, in words fit for the user.
 #[derive(Debug, PartialEq)]
@@ -19,7 +19,10 @@ pub(crate) use require;
 
 /// Bounds what a stream allocates per channel before it has seen any data.
 pub fn check_channels(channels: usize) -> Result<()> {
-    const MOST: usize = 1 << 16;
-    require!((1..=MOST).contains(&channels), "channels must be from 1 to {MOST}, not {channels}");
+    const MAX_CHANNELS: usize = 1 << 16;
+    require!(
+        (1..=MAX_CHANNELS).contains(&channels),
+        "channels must be from 1 to {MAX_CHANNELS}, not {channels}"
+    );
     Ok(())
 }

@@ -1,37 +1,14 @@
-//! Ictal's hot loops: one kernel a file, with everything that knows Python under `bindings`.
+//! Ictal's hot loops: one kernel a file, grouped by job. Only `bindings` knows about Python.
 
-mod aligned;
 mod bindings;
-mod coherence;
-mod correlate;
-mod cross_products;
-mod decode;
-mod delay_line;
+mod conditioning;
+mod cpu;
 mod detector;
 mod envelope;
 mod error;
-mod fft;
-mod fir;
-mod fir_filter;
+mod filters;
 mod forest;
-mod hilbert;
-mod kaiser;
-mod mix;
-mod morlet;
-mod morlet_power;
-mod plv;
-mod prefetch;
-mod quality;
-mod real;
-mod resampler;
-mod simd;
-mod sos;
-mod sos_filter;
-mod sos_lanes;
-mod sosfilt;
-mod sparse_sum;
-mod spline;
-mod state;
-mod stream;
-mod threads;
-mod windows;
+mod numerics;
+mod spectral;
+mod streaming;
+mod synchrony;

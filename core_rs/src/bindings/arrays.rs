@@ -62,17 +62,17 @@ pub fn filled<'py, T: Element, D: Dimension>(
     Ok(Bound::clone(&array))
 }
 
-/// As `filled`, for a step of a stream on `samples` values.
+/// As `filled`, but keeps the GIL if the input has few `samples`.
 ///
-/// A second of one bed takes microseconds. Handing the GIL over and back would cost a busy server more.
-pub fn stepped<'py, T: Element, D: Dimension>(
+/// One second of a bed's signal takes microseconds, less than releasing the GIL costs on a busy server.
+pub fn filled_for_stream<'py, T: Element, D: Dimension>(
     py: Python<'py>,
     samples: usize,
     shape: &[usize],
     kernel: impl FnOnce(&mut [T]) + Send,
 ) -> PyResult<Bound<'py, PyArray<T, D>>> {
-    const BRIEF: usize = 8192;
-    if samples > BRIEF {
+    const MAX_SAMPLES_WITH_GIL: usize = 8192;
+    if samples > MAX_SAMPLES_WITH_GIL {
         return filled(py, shape, kernel);
     }
     let mut array = empty(py, shape)?;

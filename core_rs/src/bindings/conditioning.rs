@@ -3,10 +3,10 @@
 use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use super::arrays::{check_rows, filled, rows, stepped};
-use crate::decode::{Layout, Signal};
+use super::arrays::{check_rows, filled, filled_for_stream, rows};
+use crate::conditioning::decode::{Layout, Signal};
+use crate::conditioning::quality;
 use crate::error::require;
-use crate::quality;
 
 type Matrix<'py, T> = Bound<'py, PyArray2<T>>;
 
@@ -35,8 +35,8 @@ fn mix<'py>(
 ) -> PyResult<Matrix<'py, f32>> {
     check_rows(x.shape()[0], weights.shape()[1])?;
     let (weights, inputs) = (rows(&weights)?, rows(&x)?);
-    stepped(x.py(), x.len(), &[weights.len(), x.shape()[1]], |output| {
-        crate::mix::mix(&weights, &inputs, output);
+    filled_for_stream(x.py(), x.len(), &[weights.len(), x.shape()[1]], |output| {
+        crate::conditioning::mix::mix(&weights, &inputs, output);
     })
 }
 
@@ -55,9 +55,9 @@ impl QualityMeter {
         let rows = rows(&x)?;
         let shape = [self.0.blocks_finished_by(x.shape()[1]), rows.len()];
         let mut missing = false;
-        let flags = stepped(x.py(), x.len(), &shape, |flags| missing = self.0.push(&rows, flags))?;
+        let flags = filled_for_stream(x.py(), x.len(), &shape, |flags| missing = self.0.push(&rows, flags))?;
         if missing {
-            return Ok((flags, filled(x.py(), x.shape(), |output| self.0.bridge(&rows, output))?));
+            return Ok((flags, filled(x.py(), x.shape(), |output| self.0.fill_missing(&rows, output))?));
         }
         Ok((flags, Bound::clone(&x)))
     }

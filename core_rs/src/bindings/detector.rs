@@ -6,7 +6,7 @@ use numpy::{
 };
 use pyo3::prelude::*;
 
-use super::arrays::{filled, rows, stepped};
+use super::arrays::{filled, filled_for_stream, rows};
 use crate::detector::descriptors::{self, COLUMNS, SAMPLES};
 use crate::detector::history::{self, VIEWS};
 use crate::detector::network::{self, Weights};
@@ -64,7 +64,7 @@ impl Memory {
             state.shape()
         );
         let (given, state) = (rows(&x)?, state.as_slice_mut()?);
-        stepped(x.py(), x.len(), &[windows, channels, VIEWS * columns + 1], |output| {
+        filled_for_stream(x.py(), x.len(), &[windows, channels, VIEWS * columns + 1], |output| {
             self.0.follow(&given, state, output);
         })
     }
@@ -105,7 +105,7 @@ impl Network {
         require!(x.shape() == needed, "x must be shaped {needed:?}, not {:?}", x.shape());
         require!(usable.shape() == &needed[..2], "usable must be shaped {:?}", &needed[..2]);
         let (given, usable) = (rows(&x)?, rows(&usable)?);
-        stepped(x.py(), x.len(), &needed[..2], |output| self.0.score(&given, &usable, output))
+        filled_for_stream(x.py(), x.len(), &needed[..2], |output| self.0.score(&given, &usable, output))
     }
 }
 

@@ -2,16 +2,16 @@
 
 use pyo3::prelude::*;
 
-use crate::simd;
+use crate::cpu::simd;
 
 #[pyfunction]
 fn threads() -> usize {
-    crate::threads::limit()
+    crate::cpu::threads::limit()
 }
 
 #[pyfunction]
 fn set_threads(count: usize) {
-    crate::threads::set_limit(count);
+    crate::cpu::threads::set_limit(count);
 }
 
 /// The processors that this process may use, within a container's quota too.
@@ -36,7 +36,7 @@ fn set_instruction_set(name: &str) -> PyResult<()> {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    // Detect now: a fork in the middle of it would leave the child waiting for ever.
+    // Detect the instruction sets now: a fork during lazy detection would deadlock the child.
     simd::chosen();
     module.add_function(wrap_pyfunction!(threads, module)?)?;
     module.add_function(wrap_pyfunction!(set_threads, module)?)?;

@@ -8,16 +8,17 @@ use numpy::{
 use pyo3::prelude::*;
 
 use super::arrays::{empty, filled, rows};
-use crate::coherence::Coherence;
-use crate::correlate::check_taps;
 use crate::envelope;
 use crate::error::{Result, require};
-use crate::morlet::Wavelet;
-use crate::morlet_power::power;
-use crate::plv::plv;
-use crate::sos::Cascade;
-use crate::sosfilt::{causal, check_zero_phase, zero_phase};
-use crate::windows::{Windows, pair_count};
+use crate::filters::correlate::check_taps;
+use crate::filters::sos::Cascade;
+use crate::filters::sosfilt::{causal, check_zero_phase, zero_phase};
+use crate::numerics::windows::{Windows, pair_count};
+use crate::spectral;
+use crate::spectral::morlet::Wavelet;
+use crate::spectral::morlet_power::power;
+use crate::synchrony::coherence::Coherence;
+use crate::synchrony::plv::plv;
 
 type Array<'py> = Bound<'py, PyAny>;
 
@@ -99,13 +100,13 @@ fn fir<'py>(taps: PyReadonlyArray1<f64>, x: Signal<'py>) -> PyResult<Array<'py>>
     let taps = taps.as_slice()?;
     check_taps(taps)?;
     in_precision!(Signal(x), T => {
-        from_rows::<T, T>(&x, x.shape(), |rows, output| crate::fir::fir(taps, rows, output))
+        from_rows::<T, T>(&x, x.shape(), |rows, output| crate::filters::fir::fir(taps, rows, output))
     })
 }
 
 #[pyfunction]
 fn hilbert(x: Signal<'_>) -> PyResult<Array<'_>> {
-    in_precision!(Signal(x), T => from_rows::<T, Complex<T>>(&x, x.shape(), crate::hilbert::hilbert))
+    in_precision!(Signal(x), T => from_rows::<T, Complex<T>>(&x, x.shape(), spectral::hilbert::hilbert))
 }
 
 #[pyfunction]

@@ -3,15 +3,13 @@
 use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use super::arrays::{check_rows, filled, rows, stepped};
-use crate::fir_filter::FirFilter;
-use crate::resampler::Resampler;
-use crate::sos::Cascade;
-use crate::sos_filter::SosFilter;
-use crate::stream;
+use super::arrays::{check_rows, filled, filled_for_stream, rows};
+use crate::filters::sos::Cascade;
+use crate::streaming::sos_filter::SosFilter;
+use crate::streaming::{self, fir_filter, resampler};
 
 #[pyclass(module = "ictal._core")]
-pub struct Stream(Box<dyn stream::Stream>);
+pub struct Stream(Box<dyn streaming::Stream>);
 
 #[pymethods]
 impl Stream {
@@ -22,7 +20,7 @@ impl Stream {
 
     #[staticmethod]
     fn fir(taps: Vec<f64>, channels: usize) -> PyResult<Self> {
-        Ok(Self(Box::new(FirFilter::new(&taps, channels)?)))
+        Ok(Self(Box::new(fir_filter::stream(&taps, channels)?)))
     }
 
     #[staticmethod]
@@ -31,7 +29,7 @@ impl Stream {
         if source_rate / target_rate == 1.0 && source_rate > 0.0 {
             return Self::fir(vec![1.0], channels);
         }
-        Ok(Self(Box::new(py.detach(|| Resampler::new(source_rate, target_rate, channels))?)))
+        Ok(Self(Box::new(py.detach(|| resampler::stream(source_rate, target_rate, channels))?)))
     }
 
     #[getter]
@@ -44,7 +42,7 @@ impl Stream {
         let rows = rows(&x)?;
         let shape = [rows.len(), self.0.output_length(x.shape()[1])];
         let samples = x.len() + rows.len() * self.0.lookahead();
-        stepped(x.py(), samples, &shape, |output| self.0.push(&rows, output))
+        filled_for_stream(x.py(), samples, &shape, |output| self.0.push(&rows, output))
     }
 
     fn flush<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f32>>> {

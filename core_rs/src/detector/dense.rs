@@ -2,16 +2,16 @@
 
 use fearless_simd::{f32x8, prelude::*};
 
-use crate::aligned::Aligned;
+use crate::cpu::aligned::Aligned;
 
 /// Units that are summed in one pass, in two vectors.
 const PANEL: usize = 16;
 /// Rows that share each pass, whose sums then fill 12 of the 16 registers.
-const TOGETHER: usize = 6;
+const ROWS_PER_PASS: usize = 6;
 
 pub struct Dense {
     inputs: usize,
-    /// The number of units, rounded up to whole panels. The spare ones have no weight.
+    /// The number of units, rounded up to whole panels. The padding units have zero weights.
     pub width: usize,
     /// Shaped (panels, inputs, `PANEL`).
     weights: Aligned<f32>,
@@ -33,9 +33,9 @@ impl Dense {
     /// Adds each row's weighted sums to `sums`, which is shaped (rows, `width`).
     #[inline(always)]
     pub fn add<S: Simd>(&self, simd: S, rows: &[&[f32]], sums: &mut [f32]) {
-        let (groups, rest) = rows.as_chunks::<TOGETHER>();
-        let (grouped, left) = sums.split_at_mut(groups.len() * TOGETHER * self.width);
-        for (group, sums) in groups.iter().zip(grouped.chunks_exact_mut(TOGETHER * self.width)) {
+        let (groups, rest) = rows.as_chunks::<ROWS_PER_PASS>();
+        let (grouped, left) = sums.split_at_mut(groups.len() * ROWS_PER_PASS * self.width);
+        for (group, sums) in groups.iter().zip(grouped.chunks_exact_mut(ROWS_PER_PASS * self.width)) {
             self.add_group(simd, *group, sums);
         }
         for (row, sums) in rest.iter().zip(left.chunks_exact_mut(self.width)) {
@@ -49,7 +49,7 @@ impl Dense {
             let panel = panel.as_chunks::<8>().0.as_chunks::<2>().0;
             let mut totals = [[f32x8::splat(simd, 0.0); 2]; N];
             for row in 0..N {
-                // With one length for all, no check of bounds is left in the loop below.
+                // Slicing every row to the same length removes the bounds checks from the loop below.
                 rows[row] = &rows[row][..panel.len()];
                 let start = sums[row * self.width + index * PANEL..].as_chunks::<8>().0;
                 totals[row] = [start[0].simd_into(simd), start[1].simd_into(simd)];
@@ -72,14 +72,14 @@ impl Dense {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::{dispatch, with_each};
+    use crate::cpu::simd::{dispatch, with_each_instruction_set};
 
     #[test]
     fn whole_and_partial_groups_and_panels_give_the_matrix_product() {
         let weights: Vec<Vec<f32>> = (0..3).map(|i| (0..20).map(|j| (i * j) as f32).collect()).collect();
         let rows: Vec<[f32; 3]> = (0..8).map(|row| [9.0, row as f32, 1.0]).collect();
         let layer = Dense::new(&weights.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        with_each(|| {
+        with_each_instruction_set(|| {
             let mut sums = [1.0; 8 * 32];
             let rows: Vec<&[f32]> = rows.iter().map(|row| &row[..]).collect();
             dispatch!(simd => layer.add(simd, &rows, &mut sums));

@@ -1,13 +1,14 @@
-//! Sets each channel's descriptors beside their own past: the last seconds, and the background.
+//! Compares each channel's descriptors with their recent trend and their long-term background.
 
-use crate::simd::dispatch;
+use crate::cpu::simd::dispatch;
 
-/// The blocks of columns given for each row: the row, its trend, the contrast, and the unrest.
+/// Blocks of output columns: the row, its trend, the trend minus the background, and the mean absolute
+/// deviation from the trend (`unrest` in feature names).
 pub const VIEWS: usize = 4;
 /// Rows since the last break, rows for which learning is suspended, rows in the background, and the
 /// latest excess over the background. `ictal.dsp` writes the first two.
 const COUNTERS: usize = 4;
-/// The first columns are log sizes, whose rise above the background keeps a row from being learnt.
+/// The first columns are log amplitudes. A row is not learnt while they are well above the background.
 const SIZES: usize = 2;
 
 /// Spans are in rows.
@@ -16,9 +17,9 @@ pub struct Memory {
     pub trend: f32,
     pub delay: usize,
     pub background: f32,
-    /// The background follows even what it shuts out, over this many rows.
+    /// The time constant at which the background still adapts to rejected rows.
     pub patience: f32,
-    /// Rows from which a background is fully trusted.
+    /// How many rows must be learnt before the background is fully trusted.
     pub acquaintance: f32,
     /// The log rise in size at which learning starts to slow. It stops at twice this.
     pub tolerance: f32,
@@ -26,7 +27,7 @@ pub struct Memory {
 
 /// Moves `mean` towards `target` by the share `weight`.
 #[inline(always)]
-fn approach(mean: &mut [f32], target: &[f32], weight: f32) {
+fn update_mean(mean: &mut [f32], target: &[f32], weight: f32) {
     for (mean, target) in mean.iter_mut().zip(target) {
         *mean += weight * (target - *mean);
     }
@@ -48,7 +49,7 @@ impl Memory {
         dispatch!(_ => for (index, (row, output)) in rows.iter().zip(outputs).enumerate() {
             let state = &mut states[index % channels * size..][..size];
             if row[0].is_nan() {
-                // What came before a fault is no trend for what follows it, but the background holds.
+                // An unusable row restarts the trend, but keeps the background.
                 state[0] = 0.0;
                 output.fill(f32::NAN);
             } else {
@@ -64,14 +65,14 @@ impl Memory {
         let ([run, suspended, learnt, excess], rest) =
             state.split_first_chunk_mut::<COUNTERS>().expect("the state was sized by state_size");
         let (trend, rest) = rest.split_at_mut(columns);
-        let (unrest, rest) = rest.split_at_mut(columns);
-        let (background, waiting) = rest.split_at_mut(columns);
+        let (deviation, rest) = rest.split_at_mut(columns);
+        let (background, delayed) = rest.split_at_mut(columns);
 
         let seen = *run as usize;
         let weight = 1.0 / (*run + 1.0).min(self.trend);
-        approach(trend, row, weight);
-        for ((unrest, value), trend) in unrest.iter_mut().zip(row).zip(&*trend) {
-            *unrest += weight * ((value - trend).abs() - *unrest);
+        update_mean(trend, row, weight);
+        for ((deviation, value), trend) in deviation.iter_mut().zip(row).zip(&*trend) {
+            *deviation += weight * ((value - trend).abs() - *deviation);
         }
         let mut rise = 0.0_f32;
         if *learnt > 0.0 {
@@ -79,18 +80,18 @@ impl Memory {
                 rise = rise.max(trend[column] - background[column]);
             }
         }
-        // It dies away slowly, so that a lull in a discharge is not learnt either.
+        // The excess decays slowly, so that a pause in a discharge is not learnt either.
         *excess = rise.max(*excess * (1.0 - 4.0 / self.background));
 
-        // Rows are learnt late, so that a seizure's first seconds are shut out along with the rest.
-        let oldest = &mut waiting[seen % self.delay * columns..][..columns];
+        // Rows are learnt after a delay, so that a seizure's first seconds are excluded too.
+        let oldest = &mut delayed[seen % self.delay * columns..][..columns];
         if seen >= self.delay && *suspended == 0.0 {
-            let welcome = (2.0 - *excess / self.tolerance).clamp(0.0, 1.0);
-            *learnt = (*learnt + welcome).min(self.background);
-            approach(background, oldest, (welcome / learnt.max(1.0)).max(1.0 / self.patience));
+            let acceptance = (2.0 - *excess / self.tolerance).clamp(0.0, 1.0);
+            *learnt = (*learnt + acceptance).min(self.background);
+            update_mean(background, oldest, (acceptance / learnt.max(1.0)).max(1.0 / self.patience));
         }
         oldest.copy_from_slice(row);
-        // Wraps by whole turns of the delay line, long before a float would stop counting.
+        // Wrap the counter by a multiple of the delay, long before f32 would lose whole numbers.
         *run = if seen + 1 == 1024 * self.delay { (512 * self.delay) as f32 } else { *run + 1.0 };
 
         let trust = (*learnt / self.acquaintance).min(1.0);
@@ -100,7 +101,7 @@ impl Memory {
         {
             *contrast = trust * (trend - background);
         }
-        output[3 * columns..4 * columns].copy_from_slice(unrest);
+        output[3 * columns..4 * columns].copy_from_slice(deviation);
         output[VIEWS * columns] = trust;
     }
 }

@@ -4,7 +4,7 @@ mod dense;
 pub mod descriptors;
 pub mod history;
 pub mod network;
-mod octet;
 mod rhythm;
 mod spectrum;
+mod vec8;
 mod waveform;

@@ -1,10 +1,10 @@
-//! Scores each channel of a window in the light of the others, with two rectified layers.
+//! A network of two rectified layers that scores each channel from its row and the mean of all channels.
 
 use fearless_simd::{f32x8, prelude::*};
 
 use super::dense::Dense;
+use crate::cpu::simd::dispatch;
 use crate::error::{Result, require};
-use crate::simd::dispatch;
 
 /// Matrices have a row for each input. `ictal.dsp.ChannelScorer` explains each.
 pub struct Weights<'a> {
@@ -68,50 +68,50 @@ impl Network {
     pub fn score(&self, rows: &[&[f32]], usable: &[&[u8]], output: &mut [f32]) {
         let (wide, narrow) = (self.first.width, self.own.width);
         let (mut hidden, mut second) = (Vec::new(), Vec::new());
-        let (mut whole_head, mut shared) = (vec![0.0; self.hidden + 1], vec![0.0; narrow]);
-        let mut shown = Vec::new();
+        let (mut pooled, mut shared) = (vec![0.0; self.hidden + 1], vec![0.0; narrow]);
+        let mut inputs = Vec::new();
         output.fill(f32::NEG_INFINITY);
         let windows = rows.chunks(self.channels).zip(usable).zip(output.chunks_mut(self.channels));
         dispatch!(simd => for ((rows, usable), output) in windows {
             let kept = || (0..self.channels).filter(|&channel| usable[channel] != 0);
-            shown.clear();
+            inputs.clear();
             hidden.clear();
             for channel in kept() {
-                shown.push(rows[channel]);
+                inputs.push(rows[channel]);
                 hidden.extend_from_slice(&self.first_bias[channel * wide..][..wide]);
             }
-            self.first.add(simd, &shown, &mut hidden);
-            self.rectify_and_pool(&mut hidden, &mut whole_head);
+            self.first.add(simd, &inputs, &mut hidden);
+            self.rectify_and_pool(&mut hidden, &mut pooled);
 
             shared.copy_from_slice(&self.second_bias);
-            self.head.add(simd, &[&whole_head], &mut shared);
+            self.head.add(simd, &[&pooled], &mut shared);
             second.clear();
-            for _ in &shown {
+            for _ in &inputs {
                 second.extend_from_slice(&shared);
             }
             self.own.add(simd, &hidden.chunks_exact(wide).collect::<Vec<_>>(), &mut second);
             for (channel, units) in kept().zip(second.chunks_exact(narrow)) {
-                output[channel] = self.verdict(simd, units);
+                output[channel] = self.output_layer(simd, units);
             }
         });
     }
 
-    /// `whole_head` gets each unit's mean over the channels, and then the reciprocal of their number.
+    /// `pooled` gets each unit's mean over the channels, and then the reciprocal of their number.
     #[inline(always)]
-    fn rectify_and_pool(&self, hidden: &mut [f32], whole_head: &mut [f32]) {
+    fn rectify_and_pool(&self, hidden: &mut [f32], pooled: &mut [f32]) {
         let share = self.first.width as f32 / hidden.len() as f32;
-        whole_head.fill(0.0);
+        pooled.fill(0.0);
         for units in hidden.chunks_exact_mut(self.first.width) {
-            for (unit, mean) in units.iter_mut().zip(&mut whole_head[..self.hidden]) {
+            for (unit, mean) in units.iter_mut().zip(&mut pooled[..self.hidden]) {
                 *unit = if *unit < 0.0 { 0.0 } else { *unit };
                 *mean += share * *unit;
             }
         }
-        whole_head[self.hidden] = share;
+        pooled[self.hidden] = share;
     }
 
     #[inline(always)]
-    fn verdict<S: Simd>(&self, simd: S, units: &[f32]) -> f32 {
+    fn output_layer<S: Simd>(&self, simd: S, units: &[f32]) -> f32 {
         let mut total = f32x8::splat(simd, 0.0);
         for (units, &weights) in units.as_chunks::<8>().0.iter().zip(self.last.as_chunks::<8>().0) {
             // Unlike `max`, this lets a NaN through, so that it is noticed.

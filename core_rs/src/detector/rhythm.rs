@@ -1,7 +1,7 @@
-//! How well a window repeats itself: in its waves, in their slopes, and in its bursts of sharpness.
+//! Autocorrelation descriptors of a window's signal, its slope, and the envelope of its slope.
 
 use super::descriptors::{RATE, SAMPLES, Signal};
-use super::octet::{Octet, centre};
+use super::vec8::{Vec8, centre};
 
 pub const NAMES: [&str; 9] = [
     "rhythmicity",
@@ -16,23 +16,24 @@ pub const NAMES: [&str; 9] = [
 ];
 const LAGS: usize = 32;
 /// Lags that are summed in one pass, each in a register of its own.
-const TOGETHER: usize = 8;
+const LAGS_PER_PASS: usize = 8;
 
 /// The correlation of a signal with itself at each lag, as if it were zero past its end.
 #[inline(always)]
-fn autocorrelation(padded: &[Octet]) -> [Octet; LAGS] {
+fn autocorrelation(padded: &[Vec8]) -> [Vec8; LAGS] {
     let length = padded.len() - LAGS;
-    let mut sums = [Octet::default(); LAGS];
-    for (block, sums) in sums.as_chunks_mut::<TOGETHER>().0.iter_mut().enumerate() {
-        let mut totals = [Octet::default(); TOGETHER];
-        for (&x, later) in padded[..length].iter().zip(padded[block * TOGETHER..].windows(TOGETHER)) {
-            for lag in 0..TOGETHER {
+    let mut sums = [Vec8::default(); LAGS];
+    for (block, sums) in sums.as_chunks_mut::<LAGS_PER_PASS>().0.iter_mut().enumerate() {
+        let mut totals = [Vec8::default(); LAGS_PER_PASS];
+        for (&x, later) in padded[..length].iter().zip(padded[block * LAGS_PER_PASS..].windows(LAGS_PER_PASS))
+        {
+            for lag in 0..LAGS_PER_PASS {
                 totals[lag] += x * later[lag];
             }
         }
         *sums = totals;
     }
-    let scale = Octet::all(1.0).over(sums[0]);
+    let scale = Vec8::splat(1.0).safe_div(sums[0]);
     for sum in &mut sums {
         *sum = *sum * scale;
     }
@@ -42,26 +43,26 @@ fn autocorrelation(padded: &[Octet]) -> [Octet; LAGS] {
 /// Half the greatest rise of the autocorrelation from an earlier trough, the log frequency at which it
 /// peaks, and the autocorrelation's root mean square over the later half of the lags.
 #[inline(always)]
-fn repetition(padded: &[Octet], rate: usize) -> [Octet; 3] {
+fn repetition(padded: &[Vec8], rate: usize) -> [Vec8; 3] {
     let correlation = autocorrelation(padded);
-    let [mut trough, mut period] = [Octet::all(1.0), Octet::all(LAGS as f32)];
-    let [mut best, mut late] = [Octet::default(); 2];
+    let [mut trough, mut period] = [Vec8::splat(1.0), Vec8::splat(LAGS as f32)];
+    let [mut best, mut late] = [Vec8::default(); 2];
     for (lag, &value) in correlation.iter().enumerate().skip(1) {
         trough = trough.min(value);
-        period = (value - trough).if_above(best, Octet::all(lag as f32), period);
+        period = (value - trough).select_gt(best, Vec8::splat(lag as f32), period);
         best = best.max(value - trough);
         if lag >= LAGS / 2 {
             late += value * value;
         }
     }
-    [best * 0.5, (Octet::all(rate as f32) / period).ln(), (late / (LAGS / 2) as f32).sqrt()]
+    [best * 0.5, (Vec8::splat(rate as f32) / period).ln(), (late / (LAGS / 2) as f32).sqrt()]
 }
 
 #[inline(always)]
-pub fn describe(signal: &Signal, slope: &Signal) -> [Octet; NAMES.len()] {
+pub fn describe(signal: &Signal, slope: &Signal) -> [Vec8; NAMES.len()] {
     const HALF: usize = SAMPLES / 2;
-    let mut columns = [Octet::default(); NAMES.len()];
-    let mut padded = [Octet::default(); SAMPLES + LAGS];
+    let mut columns = [Vec8::default(); NAMES.len()];
+    let mut padded = [Vec8::default(); SAMPLES + LAGS];
     // Half the rate is enough for slow waves and for bursts, and makes the lags reach a whole second.
     for index in 0..HALF {
         padded[index] = signal[2 * index] + signal[2 * index + 1];

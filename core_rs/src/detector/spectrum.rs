@@ -7,7 +7,7 @@ use realfft::RealToComplex;
 use realfft::num_complex::Complex32;
 
 use super::descriptors::{RATE, SAMPLES};
-use super::octet::{Octet, sum};
+use super::vec8::{Vec8, sum};
 
 pub const NAMES: [&str; 17] = [
     "share_0.5_1.5",
@@ -47,18 +47,18 @@ pub struct Analyser {
     tapered: [f32; SAMPLES],
     spectrum: [Complex32; SAMPLES / 2 + 1],
     scratch: Vec<Complex32>,
-    power: [Octet; BINS],
+    power: [Vec8; BINS],
 }
 
 /// The log share of the strongest three bins, their log frequency, and the log sum of all squared shares.
 #[inline(always)]
-fn peak(power: &[Octet; BINS]) -> [Octet; 3] {
+fn peak(power: &[Vec8; BINS]) -> [Vec8; 3] {
     let total = sum(&power[EDGES[0]..]);
-    let [mut best, mut place, mut squares] = [Octet::default(), Octet::all(1.0), Octet::default()];
-    let scale = Octet::all(1.0).over(total);
+    let [mut best, mut place, mut squares] = [Vec8::default(), Vec8::splat(1.0), Vec8::default()];
+    let scale = Vec8::splat(1.0).safe_div(total);
     for bin in EDGES[0] + 1..BINS - 1 {
         let share = (power[bin - 1] + power[bin] + power[bin + 1]) * scale;
-        place = share.if_above(best, Octet::all(bin as f32 * HERTZ), place);
+        place = share.select_gt(best, Vec8::splat(bin as f32 * HERTZ), place);
         best = best.max(share);
         squares += share * share;
     }
@@ -71,12 +71,12 @@ impl Analyser {
             tapered: [0.0; SAMPLES],
             spectrum: [Complex32::ZERO; SAMPLES / 2 + 1],
             scratch: FFT.make_scratch_vec(),
-            power: [Octet::default(); BINS],
+            power: [Vec8::default(); BINS],
         }
     }
 
     #[inline(always)]
-    pub fn describe(&mut self, windows: &[&[f32]]) -> [Octet; NAMES.len()] {
+    pub fn describe(&mut self, windows: &[&[f32]]) -> [Vec8; NAMES.len()] {
         for (lane, window) in windows.iter().enumerate() {
             for ((value, sample), weight) in self.tapered.iter_mut().zip(*window).zip(&*TAPER) {
                 *value = sample * weight;
@@ -87,14 +87,14 @@ impl Analyser {
                 power.0[lane] = bin.norm_sqr();
             }
         }
-        let mut columns = [Octet::default(); NAMES.len()];
+        let mut columns = [Vec8::default(); NAMES.len()];
         let total = sum(&self.power[EDGES[0]..]);
         for (column, edges) in columns.iter_mut().zip(EDGES.windows(2)) {
-            *column = sum(&self.power[edges[0]..edges[1]]).over(total).ln() * 0.5;
+            *column = sum(&self.power[edges[0]..edges[1]]).safe_div(total).ln() * 0.5;
         }
         let bands = EDGES.len() - 1;
         columns[bands..bands + 3].copy_from_slice(&peak(&self.power));
-        // Ordinary EEG falls with frequency. Levelling it lets a small fast rhythm stand out.
+        // The power of normal EEG falls with frequency. Whitening it lets a small fast rhythm stand out.
         for (bin, power) in self.power.iter_mut().enumerate() {
             let square = (bin * bin) as f32;
             *power = *power * (square / (square + 1600.0));

@@ -1,7 +1,7 @@
-//! How large and how sharp a window's waves are, and whether they fill it.
+//! Time-domain descriptors: a window's amplitude and sharpness, and how they vary within it.
 
 use super::descriptors::{SAMPLES, Signal};
-use super::octet::{Octet, sum};
+use super::vec8::{Vec8, sum};
 
 pub const NAMES: [&str; 14] = [
     "amplitude",
@@ -25,9 +25,9 @@ const PART: usize = SAMPLES / PARTS;
 
 /// The mean magnitude of each part, and the size of the skewness and the log kurtosis of the whole.
 #[inline(always)]
-fn moments(signal: &Signal) -> ([Octet; PARTS], Octet, Octet) {
-    let mut sizes = [Octet::default(); PARTS];
-    let [mut second, mut third, mut fourth] = [Octet::default(); 3];
+fn moments(signal: &Signal) -> ([Vec8; PARTS], Vec8, Vec8) {
+    let mut sizes = [Vec8::default(); PARTS];
+    let [mut second, mut third, mut fourth] = [Vec8::default(); 3];
     for (size, part) in sizes.iter_mut().zip(signal.as_chunks::<PART>().0) {
         for &x in part {
             let square = x * x;
@@ -40,12 +40,16 @@ fn moments(signal: &Signal) -> ([Octet; PARTS], Octet, Octet) {
     }
     let count = SAMPLES as f32;
     let variance = second / count;
-    let skewness = (third / count).abs().over(variance * variance.sqrt());
-    (sizes, (skewness + 1.0).ln(), ((fourth / count).over(variance * variance).max(Octet::all(1.0))).ln())
+    let skewness = (third / count).abs().safe_div(variance * variance.sqrt());
+    (
+        sizes,
+        (skewness + 1.0).ln(),
+        ((fourth / count).safe_div(variance * variance).max(Vec8::splat(1.0))).ln(),
+    )
 }
 
 #[inline(always)]
-fn range(parts: &[Octet; PARTS]) -> (Octet, Octet) {
+fn range(parts: &[Vec8; PARTS]) -> (Vec8, Vec8) {
     let (mut low, mut high) = (parts[0], parts[0]);
     for &part in parts {
         (low, high) = (low.min(part), high.max(part));
@@ -54,24 +58,24 @@ fn range(parts: &[Octet; PARTS]) -> (Octet, Octet) {
 }
 
 #[inline(always)]
-fn log_mean(parts: &[Octet]) -> Octet {
+fn log_mean(parts: &[Vec8]) -> Vec8 {
     (sum(parts) / parts.len() as f32).ln()
 }
 
 #[inline(always)]
-pub fn describe(signal: &Signal, slope: &Signal) -> [Octet; NAMES.len()] {
+pub fn describe(signal: &Signal, slope: &Signal) -> [Vec8; NAMES.len()] {
     let (sizes, skewness, kurtosis) = moments(signal);
     let (lengths, slope_skewness, slope_kurtosis) = moments(slope);
-    let mut bends = Octet::default();
+    let mut curvature = Vec8::default();
     for index in 2..SAMPLES {
-        bends += (slope[index] - slope[index - 1]).abs();
+        curvature += (slope[index] - slope[index - 1]).abs();
     }
     let (amplitude, line_length) = (log_mean(&sizes), log_mean(&lengths));
     let (shortest, longest) = range(&lengths);
     [
         amplitude,
         line_length,
-        (bends / SAMPLES as f32).ln() - line_length,
+        (curvature / SAMPLES as f32).ln() - line_length,
         skewness,
         kurtosis,
         slope_skewness,

@@ -23,7 +23,7 @@ pub struct Node {
 }
 
 impl Node {
-    /// Has no branch, since the processor could not guess it.
+    /// The child that `row` goes to. There is no branch, since it would be mispredicted.
     #[inline(always)]
     #[allow(clippy::needless_bitwise_bool)]
     pub fn next(self, row: &[f32]) -> u32 {
@@ -98,7 +98,7 @@ impl Trees {
         Ok(trees)
     }
 
-    /// Walks several trees in step, so that each one's wait for memory is hidden behind the others'.
+    /// Walks eight trees at a time, so that their memory loads overlap.
     pub fn walk(&self, row: &[f32]) -> f64 {
         let mut sum = 0.0;
         for roots in self.roots.chunks(8) {

@@ -11,7 +11,7 @@ from ictal.errors import InputError
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 _LARGEST_COUNT = 2**48
-_MOST_DIMENSIONS = 32
+_MAX_DIMENSIONS = 32
 
 
 def as_array(name: str, values: ArrayLike, dtype: type[Scalar], dimensions: int) -> NDArray[Scalar]:
@@ -69,7 +69,7 @@ def as_analytic(name: str, values: ArrayLike) -> NDArray[Any]:
 
 
 def _as_rows(name: str, array: NDArray[Any], dtype: type[np.generic]) -> NDArray[Any]:
-    if not 1 <= array.ndim <= _MOST_DIMENSIONS:
+    if not 1 <= array.ndim <= _MAX_DIMENSIONS:
         raise InputError(f"{name} must be an array of (channels, samples), but its shape is {array.shape}")
     # A complex field of a structured array can be aligned, yet lie half an item from the row before.
     if any(stride % array.itemsize for stride in array.strides):

@@ -34,7 +34,7 @@ def decode_records(
 
 
 def mix(weights: ArrayLike, x: ArrayLike) -> NDArray[np.float32]:
-    """Return `weights @ x`, skipping zero weights and rounding alike however `x` is cut in time."""
+    """Return `weights @ x`, skipping zero weights. The rounding does not depend on the chunking."""
     return _core.mix(as_array("weights", weights, np.float32, 2), as_array("x", x, np.float32, 2))
 
 
@@ -58,5 +58,5 @@ class QualityMeter:
         return self._meter.state()
 
     def restore(self, state: bytes) -> None:
-        """Go on from the `state` of a meter with the same settings. Any other state is refused."""
+        """Continue from the `state` of a meter with the same settings. Any other state is refused."""
         self._meter.restore(bytes(state))

@@ -1,4 +1,4 @@
-"""The default detector's kernels: descriptors of windows, and each channel's memory of them."""
+"""The default detector's kernels: descriptors of windows, and their running means."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,12 +16,12 @@ def describe_windows(x: ArrayLike) -> NDArray[np.float32]:
 
 
 class ChannelMemory:
-    """Sets each channel's rows of descriptors beside their own past. All spans are in rows.
+    """Compares each channel's descriptors with their recent trend and their background. Spans are in rows.
 
-    The trend is a running mean over `trend` rows, and the unrest is the mean distance from it. Rows that
-    are `delay` old enter the background, a mean over `background` rows. It learns more slowly once the
-    first two columns have risen above it by `tolerance`, and from twice that it only creeps, over
-    `patience` rows. The contrast with it fades in as the first `acquaintance` rows are learnt.
+    The trend is a running mean over `trend` rows, and the unrest is the mean absolute deviation from it.
+    The background is a running mean over `background` rows, which a row enters once it is `delay` old.
+    It adapts more slowly once the first two columns are `tolerance` above it. From twice that, its time
+    constant is `patience` rows. The difference from it is faded in over the first `acquaintance` rows.
     """
 
     def __init__(
@@ -54,5 +54,5 @@ class ChannelMemory:
         state[:, 0] = 0
 
     def suspend(self, state: NDArray[np.float32], rows: float, most: float) -> None:
-        """Learn nothing from the rows that are waiting, nor for `rows` more. Calls add up, to `most`."""
+        """Keep the delayed rows and the next `rows` out of the background. Calls add up, to `most`."""
         state[:, 1] = np.clip(state[:, 1] + rows, self._delay + rows, self._delay + most)

@@ -49,7 +49,7 @@ def _band_pass(poles: list[complex], odd: bool, low: float, high: float) -> list
         half = pole * width / 2
         root = (half**2 - low * high) ** 0.5
         slow, fast = sorted((half + root, half - root), key=abs)
-        # The slow poles take the zeros at 0 Hz, so that an offset is gone before it can be amplified.
+        # Pair the low-frequency poles with the zeros at 0 Hz, to remove an offset before any gain.
         sections.append(_bilinear((1.0, 0.0, 0.0), (1.0, -2 * slow.real, abs(slow) ** 2)))
         sections.append(_bilinear((0.0, 0.0, width**2), (1.0, -2 * fast.real, abs(fast) ** 2)))
     return sections

@@ -12,7 +12,7 @@ from ictal.dsp._arguments import as_array, as_numbers, as_signal
 def sosfilt(sos: ArrayLike, x: ArrayLike) -> NDArray[Any]:
     """Filter (..., samples) from rest, as `scipy.signal.sosfilt` does.
 
-    The arithmetic is in double precision whatever `x` is. A NaN spoils the rest of its row.
+    The arithmetic is in double precision whatever `x` is. A NaN spreads to the rest of its row.
     """
     return _core.sosfilt(_as_sections(sos), as_signal("x", x))
 
@@ -20,7 +20,7 @@ def sosfilt(sos: ArrayLike, x: ArrayLike) -> NDArray[Any]:
 def sosfiltfilt(sos: ArrayLike, x: ArrayLike) -> NDArray[Any]:
     """Filter (..., samples) forward and back, for zero phase, as `scipy.signal.sosfiltfilt` does.
 
-    A row must be longer than its padding, at most 6 samples a section and 3 more. A NaN spoils its row.
+    A row must be longer than its padding, at most 6 samples a section and 3 more. A NaN fills its row.
     """
     return _core.sosfiltfilt(_as_sections(sos), as_signal("x", x))
 
@@ -28,7 +28,7 @@ def sosfiltfilt(sos: ArrayLike, x: ArrayLike) -> NDArray[Any]:
 def fir(taps: ArrayLike, x: ArrayLike) -> NDArray[Any]:
     """Convolve (..., samples) with `taps`, centred and of the same length, with zeros beyond the ends.
 
-    This is `scipy.signal.convolve` with mode "same". A NaN spoils only the outputs whose taps reach it.
+    This is `scipy.signal.convolve` with mode "same". A NaN spreads only as far as the taps reach.
     """
     return _core.fir(as_array("taps", taps, np.float64, 1), as_signal("x", x))
 

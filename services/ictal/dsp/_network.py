@@ -8,11 +8,12 @@ from ictal.dsp._arguments import as_array
 
 
 class ChannelScorer:
-    """Scores each channel of a window in the light of the others, with two rectified layers.
+    """A two-layer ReLU network that scores each channel from its own row and the mean of all channels.
 
-    The first is `x @ first + first_bias`, where the bias has a row for each channel. The second takes that
-    through `own`, and its mean over the usable channels through `head`, whose last row reads the reciprocal
-    of their number. `last` weighs the result. No bit of a window's scores depends on the other windows.
+    The first layer is `x @ first + first_bias`, where the bias has a row for each channel. The second is
+    `hidden @ own + pooled @ head + second_bias`, where `pooled` is the mean of `hidden` over the usable
+    channels followed by the reciprocal of their number. The score is `second @ last + last_bias`.
+    A window's scores do not depend on the other windows of the batch.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Phase, envelopes, and how well phases lock."""
+"""The analytic signal, phase locking and envelopes."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ def envelopes(x: ArrayLike, spacing: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the upper and lower envelopes of (..., samples).
 
     The upper one is a not-a-knot cubic spline through the maxima above zero, each more than `spacing`
-    samples after the last one kept. It is level outside them, and zero if there are none. The lower one
-    is the same from the minima below zero. A NaN spoils its row.
+    samples after the last one kept. It is constant outside them, and zero if there are none. The lower one
+    is the same from the minima below zero. A NaN fills its row.
     """
     return _core.envelopes(as_signal("x", x), as_count("spacing", spacing, least=0))

@@ -34,7 +34,7 @@ def _warn(message: str) -> None:
 
 
 def apply_environment() -> None:
-    """Take the thread limit and the instruction set from the environment. A bad value is warned of."""
+    """Take the thread limit and the instruction set from the environment. Warn of a bad value."""
     set_threads(_default_threads())
     if name := os.environ.get("ICTAL_SIMD"):
         try:

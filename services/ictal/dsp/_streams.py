@@ -22,7 +22,7 @@ class _Stream:
         return self._stream.push(as_array("x", x, np.float32, 2))
 
     def flush(self) -> NDArray[np.float32]:
-        """Return the output still held back, as if the last sample went on, and start afresh."""
+        """Return the output still held back, as if the last sample repeated, and reset the filter."""
         return self._stream.flush()
 
     def state(self) -> bytes:
@@ -30,7 +30,7 @@ class _Stream:
         return self._stream.state()
 
     def restore(self, state: bytes) -> None:
-        """Go on from the `state` of a filter with the same settings. Any other state is refused."""
+        """Continue from the `state` of a filter with the same settings. Any other state is refused."""
         self._stream.restore(bytes(state))
 
 

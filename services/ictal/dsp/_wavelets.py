@@ -23,7 +23,7 @@ def morlet_power(
 
     This is `mne.time_frequency.tfr_array_morlet` with wavelets of zero mean, but a wavelet may be longer
     than `x`. `cycles` is one number, or one for each frequency. The `margin` samples at each end only
-    feed the wavelets, and beyond them lie zeros. A NaN spoils its row.
+    feed the wavelets, and beyond them lie zeros. A NaN fills its row.
     """
     return _core.morlet_power(
         as_signal("x", x),
@@ -49,7 +49,7 @@ def wavelet_coherence(
 
     With A and B the coefficients of two channels, it is |mean(A conj(B))| over a window, divided by
     sqrt(mean|A|^2 mean|B|^2) if `normalise`. Windows and pairs are as in `windowed_plv`, and wavelets and
-    `margin` as in `morlet_power`. A channel gives its pairs 0 while it is flat, and NaN if it holds one.
+    `margin` as in `morlet_power`. A channel's pairs are 0 while it is flat, and NaN if it has any NaN.
     """
     return _core.wavelet_coherence(
         as_signal("x", x),

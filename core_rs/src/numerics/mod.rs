@@ -1,0 +1,6 @@
+//! Numerical building blocks that several kernels share.
+
+pub mod fft;
+pub mod kaiser;
+pub mod real;
+pub mod windows;
