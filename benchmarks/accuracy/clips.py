@@ -15,8 +15,8 @@ from ictal.detection.windows.inputs import montage_for_recipe
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
 from ictal.learning.augmentation.mixup import size_of
-from ictal.learning.augmentation.patient_signals import Footage
-from ictal.learning.augmentation.synthesis.canvas import Canvas, Signal
+from ictal.learning.augmentation.patient_signals import PatientSignals
+from ictal.learning.augmentation.synthesis.scalp import ScalpSimulator, Signal
 from ictal.learning.evaluation.splits import by_patient
 from ictal.plugin import Rows
 
@@ -35,23 +35,23 @@ class Clip:
     rows: Rows
 
 
-class Studio:
+class ClipBuilder:
     """Makes clips of unbroken recordings, in one montage."""
 
     def __init__(self, recordings: Sequence[AnnotatedRecording], pipeline: Pipeline, montage: str = "full"):
         self._pipeline = pipeline
         self._rate = max(windowing.rate for windowing in pipeline.windowings)
-        wire = partial(montage_for_recipe, pipeline.recipe, wanted=montage)
-        self._footage: dict[AnnotatedRecording, Footage] = {}
+        montage_for = partial(montage_for_recipe, pipeline.recipe, wanted=montage)
+        self._signals: dict[AnnotatedRecording, PatientSignals] = {}
         self._alone = set()
         for own in by_patient(recordings).values():
-            self._footage |= dict.fromkeys(own, Footage(own, wire))
+            self._signals |= dict.fromkeys(own, PatientSignals(own, montage_for))
             self._alone |= set(own) if len(own) == 1 else set()
 
     def cold(self, sources: Sequence[AnnotatedRecording], gain: float = 1) -> list[Clip]:
         clips = []
         for source in sources:
-            recording, montage = self._footage[source].open(source)
+            recording, montage = self._signals[source].open(source)
             items = measure_recording(self._pipeline, montage, recording, gain)
             clips.append(_clip(source, recording.duration, [x for x in items if isinstance(x, Measured)], 0))
         return clips
@@ -66,27 +66,30 @@ class Studio:
         """
         clips = []
         for source, span in self._spans(sources):
-            footage = self._footage[source]
-            channels = footage.open(source)[1].channels
-            before = footage.background(source, span, BACKGROUND_SECONDS, self._rate, _random(source))
-            signal = footage.read(source, span, self._rate)
+            signals = self._signals[source]
+            channels = signals.open(source)[1].channels
+            before = signals.background(source, span, BACKGROUND_SECONDS, self._rate, _random(source))
+            signal = signals.read(source, span, self._rate)
             signal[[not set(lost).isdisjoint(channel.split("-")) for channel in channels]] = np.nan
             clips.append(self._measured(source, before * gain, signal * gain))
         return clips
 
     def disturbed(
-        self, sources: Sequence[AnnotatedRecording], pattern: Callable[[Canvas], Signal], seconds: float
+        self,
+        sources: Sequence[AnnotatedRecording],
+        pattern: Callable[[ScalpSimulator], Signal],
+        seconds: float,
     ) -> list[Clip]:
         """The start of each recording, and then the same again and again with a simulated pattern added."""
         clips = []
         for source in sources:
-            footage = self._footage[source]
-            recording, montage = footage.open(source)
-            before = footage.read(source, Span(0, min(recording.duration, 60)), self._rate)
+            signals = self._signals[source]
+            recording, montage = signals.open(source)
+            before = signals.read(source, Span(0, min(recording.duration, 60)), self._rate)
             signal = np.pad(before, ((0, 0), (0, round(seconds * self._rate))), "symmetric")
             signal = signal[:, before.shape[1] :]
-            canvas = Canvas(montage.channels, signal.shape[1], self._rate, _random(source))
-            signal += pattern(canvas) * np.minimum(canvas.times / FADE_SECONDS, 1)
+            scalp = ScalpSimulator(montage.channels, signal.shape[1], self._rate, _random(source))
+            signal += pattern(scalp) * np.minimum(scalp.times / FADE_SECONDS, 1)
             clips.append(self._measured(source, before, signal))
         return clips
 
@@ -98,14 +101,14 @@ class Studio:
         It is scaled so that its patient's background would be as large as the host's.
         """
         adults = [one for one in sources if one.dataset == "awake-adults"]
-        hosts = {fold: cycle([x for x in adults if fold_of(x) == fold]) for fold in map(fold_of, sources)}
+        partners = {fold: cycle([x for x in adults if fold_of(x) == fold]) for fold in map(fold_of, sources)}
         clips = []
         for source in (one for one in sources if one.dataset == "chbmit"):
-            host = next(hosts[fold_of(source)])
-            footage, whole = self._footage[source], Span(0, source.open().duration)
-            signal = footage.read(source, whole, self._rate)
-            calm = footage.background(source, whole, BACKGROUND_SECONDS, self._rate, _random(source))
-            under = self._footage[host].read(host, Span(0, host.open().duration), self._rate)
+            partner = next(partners[fold_of(source)])
+            signals, whole = self._signals[source], Span(0, source.open().duration)
+            signal = signals.read(source, whole, self._rate)
+            calm = signals.background(source, whole, BACKGROUND_SECONDS, self._rate, _random(source))
+            under = self._signals[partner].read(partner, Span(0, partner.open().duration), self._rate)
             join = round(60 * self._rate)
             under = np.pad(under, ((0, 0), (0, join + signal.shape[1])), "symmetric")
             signal *= size_of(under, self._rate) / size_of(calm, self._rate)
@@ -116,7 +119,7 @@ class Studio:
 
     def _spans(self, sources: Sequence[AnnotatedRecording]) -> Iterator[tuple[AnnotatedRecording, Span]]:
         for source in sources:
-            duration = self._footage[source].open(source)[0].duration
+            duration = self._signals[source].open(source)[0].duration
             if source in self._alone and not source.seizures:
                 half = duration // 2
                 yield from ((source, Span(0, half)), (source, Span(half, duration - half)))
@@ -124,7 +127,7 @@ class Studio:
                 yield source, Span(0, duration)
 
     def _measured(self, source: AnnotatedRecording, before: Signal, signal: Signal) -> Clip:
-        channels = self._footage[source].open(source)[1].channels
+        channels = self._signals[source].open(source)[1].channels
         samples = np.concatenate((before, signal), axis=1, dtype=np.float32)
         parts = list(measure_signal(self._pipeline, samples, channels, self._rate))
         return _clip(source, signal.shape[1] / self._rate, parts, before.shape[1] / self._rate)

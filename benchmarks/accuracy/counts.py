@@ -17,7 +17,7 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.learning.evaluation.scoring import AFTER
 from ictal.learning.evaluation.splits import patient_folds
 from ictal.learning.evaluation.thresholds import episodes, operating_points
-from ictal.learning.training.examples import Lesson, collect_lessons, patient_of
+from ictal.learning.training.examples import LabelledRows, collect_labelled_rows, patient_of
 from ictal.learning.training.fit import fit_model
 from ictal.parallel import Workers
 from ictal.plugin import Rows
@@ -27,7 +27,7 @@ HEALTHY = ("awake-adults", "awake-children", "infants")
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class ClipEvidence:
     """The evidence in a clip's assessed windows, from time 0 on."""
 
     source: AnnotatedRecording
@@ -51,7 +51,7 @@ class Heard:
         return float(self.known_at[rises.argmax()]) - seizure.onset if rises.any() else None
 
 
-def hear(model: Model, clip: Clip, view: Callable[[Rows], Rows] = lambda rows: rows) -> Heard:
+def evaluate(model: Model, clip: Clip, view: Callable[[Rows], Rows] = lambda rows: rows) -> ClipEvidence:
     """Run the engine's context, classifier and alarm. `view` may hide columns from the classifier."""
     pipeline, rule, step = model.pipeline, model.recipe.alarm, model.recipe.step
     raw = judge_in_turn(pipeline, clip.rows, pipeline.new_states(), lambda x, _: model.probability(view(x)))
@@ -63,32 +63,34 @@ def hear(model: Model, clip: Clip, view: Callable[[Rows], Rows] = lambda rows: r
     kept = assessed & (clip.ends > 0)
     seconds = clip.duration - int((~assessed & (clip.ends > 0)).sum()) * step
     probability = np.array(evidence, np.float32)[kept]
-    return Heard(clip.source, rule, clip.duration, seconds, clip.ends[kept], clip.known_at[kept], probability)
+    return ClipEvidence(
+        clip.source, rule, clip.duration, seconds, clip.ends[kept], clip.known_at[kept], probability
+    )
 
 
 def held_out_thresholds(
-    cold: Sequence[Heard], folds: Mapping[str, int], step: float, sensitivity: str = "balanced"
+    cold: Sequence[ClipEvidence], folds: Mapping[str, int], step: float, sensitivity: str = "balanced"
 ) -> dict[str, float]:
     """For each person, the threshold that the other folds' cold starts call for."""
     chosen = {}
     for fold in set(folds.values()):
-        others = [heard for heard in cold if folds[patient_of(heard.source)] != fold]
+        others = [evaluated for evaluated in cold if folds[patient_of(evaluated.source)] != fold]
         points = operating_points(others, cold[0].rule, step, "custom", 1)
         chosen[fold] = next(point.threshold for point in points if point.sensitivity == sensitivity)
     return {patient: chosen[fold] for patient, fold in folds.items()}
 
 
-def lessons_by_fold(
+def rows_by_fold(
     recordings: Sequence[AnnotatedRecording],
     pipeline: Pipeline,
     workers: Workers,
     seed: int = SEED,
     without: str = "",
-) -> list[Lesson]:
+) -> list[LabelledRows]:
     """Nothing is learnt from the data set `without`."""
     folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, seed)
     kept = [one for one in recordings if one.dataset != without]
-    return collect_lessons(kept, pipeline, seed, workers, fold_of=lambda one: folds[patient_of(one)])
+    return collect_labelled_rows(kept, pipeline, seed, workers, fold_of=lambda one: folds[patient_of(one)])
 
 
 class Study:
@@ -98,13 +100,13 @@ class Study:
         self,
         recordings: Sequence[AnnotatedRecording],
         pipeline: Pipeline,
-        lessons: Iterable[Lesson],
+        training_rows: Iterable[LabelledRows],
         view: Callable[[Rows], Rows] = lambda rows: rows,
         seed: int = SEED,
     ) -> None:
         self.recordings, self.pipeline, self.view = recordings, pipeline, view
         self.folds = patient_folds(recordings, pipeline.recipe.evaluation.folds, seed)
-        shown = [replace(lesson, rows=view(lesson.rows)) for lesson in lessons]
+        shown = [replace(labelled, rows=view(labelled.rows)) for labelled in training_rows]
         self.models = {
             fold: fit_model(pipeline, [one for one in shown if self.fold(one.source) != fold], seed)
             for fold in sorted(set(self.folds.values()))
@@ -113,10 +115,10 @@ class Study:
     def fold(self, source: AnnotatedRecording) -> int:
         return self.folds[patient_of(source)]
 
-    def hear(self, clips: Sequence[Clip]) -> list[Heard]:
-        return [hear(self.models[self.fold(clip.source)], clip, self.view) for clip in clips]
+    def evaluate(self, clips: Sequence[Clip]) -> list[ClipEvidence]:
+        return [evaluate(self.models[self.fold(clip.source)], clip, self.view) for clip in clips]
 
-    def thresholds(self, cold: Sequence[Heard], sensitivity: str = "balanced") -> dict[str, float]:
+    def thresholds(self, cold: Sequence[ClipEvidence], sensitivity: str = "balanced") -> dict[str, float]:
         return held_out_thresholds(cold, self.folds, self.pipeline.recipe.step, sensitivity)
 
 
@@ -160,21 +162,23 @@ class Counts:
         ]
 
 
-def found_at_equal_alarms(heard: Sequence[Heard]) -> float:
+def found_at_equal_alarms(evaluated: Sequence[ClipEvidence]) -> float:
     """Seizures found, as a mean over the thresholds at which these clips raise 4 to 16 false alarms.
 
     It compares recipes with less noise than one threshold does, but it is no held-out figure.
     """
-    calm = [one for one in heard if not one.source.seizures and one.source.dataset in (*HEALTHY, "chbmit")]
+    calm = [
+        one for one in evaluated if not one.source.seizures and one.source.dataset in (*HEALTHY, "chbmit")
+    ]
     peaks = [x.probability[part].max() for x in calm for part in episodes(x.ends, x.probability, x.rule)]
-    ranked = sorted([*peaks, *[heard[0].rule.release] * 17], reverse=True)
-    seizing = [one for one in heard if one.source.seizures and one.source.dataset == "chbmit"]
+    ranked = sorted([*peaks, *[evaluated[0].rule.release] * 17], reverse=True)
+    seizing = [one for one in evaluated if one.source.seizures and one.source.dataset == "chbmit"]
     return float(np.mean([sum(x.delay(peak + 1e-6) is not None for x in seizing) for peak in ranked[4:17]]))
 
 
-def count(heard: Sequence[Heard], thresholds: Mapping[str, float]) -> Counts:
+def count(evaluated: Sequence[ClipEvidence], thresholds: Mapping[str, float]) -> Counts:
     counts = Counts()
-    for one in heard:
+    for one in evaluated:
         threshold, dataset = thresholds[patient_of(one.source)], one.source.dataset
         if not one.source.seizures:
             group = "healthy" if dataset in HEALTHY else dataset

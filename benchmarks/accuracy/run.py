@@ -12,8 +12,8 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from clips import Clip, Studio
-from counts import SEED, Study, count, found_at_equal_alarms, lessons_by_fold
+from clips import Clip, ClipBuilder
+from counts import SEED, Study, count, found_at_equal_alarms, rows_by_fold
 from tables import COUNTS, Tables, table
 from threadpoolctl import threadpool_limits
 
@@ -23,7 +23,7 @@ from ictal.eeg.datasets.load import AnnotatedRecording, load_datasets
 from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS
 from ictal.learning.augmentation.synthesis.sleep import sleep
 from ictal.learning.evaluation.splits import patient_folds
-from ictal.learning.training.examples import Lesson, patient_of
+from ictal.learning.training.examples import LabelledRows, patient_of
 from ictal.parallel import Workers
 from ictal.plugin import Rows
 from ictal_plugins.baseline.contexts import Pool
@@ -56,8 +56,8 @@ class Ablation:
     def __init__(self, recordings: Sequence[AnnotatedRecording], workers: Workers) -> None:
         self._recordings, self._workers = recordings, workers
         self._base = load_recipe("default", SMALLER)
-        self._lessons = lru_cache(1)(self._collect)
-        self._clips = lru_cache(1)(self._film)
+        self._training_rows = lru_cache(1)(self._collect)
+        self._clips = lru_cache(1)(self._build_clips)
 
     def model(self) -> Iterator[list[str]]:
         base = self._base
@@ -93,34 +93,34 @@ class Ablation:
 
     def _row(self, name: str, recipe: Recipe, view: View = lambda rows: rows, without: str = "") -> list[str]:
         shared = recipe.model_copy(update={"classifier": self._base.classifier, "alarm": self._base.alarm})
-        study = Study(self._recordings, Pipeline(recipe), self._lessons(shared, without), view)
-        cold, warm, moved, asleep, disturbed = map(study.hear, self._clips(recipe.features))
+        study = Study(self._recordings, Pipeline(recipe), self._training_rows(shared, without), view)
+        cold, warm, moved, asleep, disturbed = map(study.evaluate, self._clips(recipe.features))
         thresholds = study.thresholds(cold)
         return [
             name,
-            *(" / ".join(count(heard, thresholds).cells()) for heard in (cold, warm)),
-            " / ".join(f"{found_at_equal_alarms(heard):.0f}" for heard in (cold, warm, moved)),
-            *(str(count(heard, thresholds).alarms["healthy"]) for heard in (asleep, disturbed)),
+            *(" / ".join(count(evaluated, thresholds).cells()) for evaluated in (cold, warm)),
+            " / ".join(f"{found_at_equal_alarms(evaluated):.0f}" for evaluated in (cold, warm, moved)),
+            *(str(count(evaluated, thresholds).alarms["healthy"]) for evaluated in (asleep, disturbed)),
         ]
 
-    def _collect(self, recipe: Recipe, without: str) -> list[Lesson]:
-        return lessons_by_fold(self._recordings, Pipeline(recipe), self._workers, without=without)
+    def _collect(self, recipe: Recipe, without: str) -> list[LabelledRows]:
+        return rows_by_fold(self._recordings, Pipeline(recipe), self._workers, without=without)
 
-    def _film(self, features: tuple[Stage, ...]) -> list[list[Clip]]:
+    def _build_clips(self, features: tuple[Stage, ...]) -> list[list[Clip]]:
         everyone = self._recordings
-        studio = Studio(everyone, Pipeline(self._base.model_copy(update={"features": features})))
+        builder = ClipBuilder(everyone, Pipeline(self._base.model_copy(update={"features": features})))
         adults = [one for one in everyone if one.dataset == "awake-adults"]
         folds = patient_folds(everyone, self._base.evaluation.folds, SEED)
         kinds = len(ARTEFACTS)
         return [
-            studio.cold(everyone),
-            studio.after_background(everyone),
-            studio.transplanted(everyone, lambda source: folds[patient_of(source)]),
-            studio.disturbed(adults, sleep, 180),
+            builder.cold(everyone),
+            builder.after_background(everyone),
+            builder.transplanted(everyone, lambda source: folds[patient_of(source)]),
+            builder.disturbed(adults, sleep, 180),
             [
                 clip
                 for at, add in enumerate(ARTEFACTS)
-                for clip in studio.disturbed(adults[at::kinds], add, 30)
+                for clip in builder.disturbed(adults[at::kinds], add, 30)
             ],
         ]
 
@@ -140,9 +140,7 @@ def main() -> None:
     with threadpool_limits(1, "blas"), Workers(arguments.jobs) as workers:
         if shared := [name for name in wanted if name in SHARED]:
             pipeline = Pipeline(load_recipe("default"))
-            tables = Tables(
-                Study(recordings, pipeline, lessons_by_fold(recordings, pipeline, workers)), workers
-            )
+            tables = Tables(Study(recordings, pipeline, rows_by_fold(recordings, pipeline, workers)), workers)
             for name in shared:
                 getattr(tables, name)()
         ablation = Ablation(recordings, workers)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from clips import Clip, Studio, prolonged
-from counts import HEALTHY, SEED, Counts, Heard, Study, count, hear, lessons_by_fold
+from clips import Clip, ClipBuilder, prolonged
+from counts import HEALTHY, SEED, ClipEvidence, Counts, Study, count, evaluate, rows_by_fold
 
 from ictal.detection.model.fitted import SENSITIVITIES, Model
 from ictal.eeg.channels.pairing import NAMED_MONTAGES
@@ -27,24 +27,26 @@ class Tables:
 
     def __init__(self, study: Study, workers: Workers) -> None:
         self.study, self.workers = study, workers
-        self.studio = Studio(study.recordings, study.pipeline)
-        self.cold = self.studio.cold(study.recordings)
-        self.warm = self.studio.after_background(study.recordings)
+        self.builder = ClipBuilder(study.recordings, study.pipeline)
+        self.cold = self.builder.cold(study.recordings)
+        self.warm = self.builder.after_background(study.recordings)
         self.seizing = [one for one in study.recordings if one.seizures and one.dataset == "chbmit"]
 
     @cached_property
     def balanced(self) -> dict[str, float]:
-        return self.study.thresholds(self.study.hear(self.cold))
+        return self.study.thresholds(self.study.evaluate(self.cold))
 
     def montages(self) -> None:
         study, counts = self.study, dict[tuple[str, str, str], Counts]()
         for montage in NAMED_MONTAGES:
-            studio = Studio(study.recordings, study.pipeline, montage)
-            cold = study.hear(self.cold if montage == "full" else studio.cold(study.recordings))
-            warm = study.hear(self.warm if montage == "full" else studio.after_background(study.recordings))
-            for start, heard in (("cold", cold), ("after background", warm)):
+            builder = ClipBuilder(study.recordings, study.pipeline, montage)
+            cold = study.evaluate(self.cold if montage == "full" else builder.cold(study.recordings))
+            warm = study.evaluate(
+                self.warm if montage == "full" else builder.after_background(study.recordings)
+            )
+            for start, evaluated in (("cold", cold), ("after background", warm)):
                 for level in SENSITIVITIES:
-                    counts[montage, start, level] = count(heard, study.thresholds(cold, level))
+                    counts[montage, start, level] = count(evaluated, study.thresholds(cold, level))
         table(("montage", "start", "sensitivity", *COUNTS), ((*key, *x.cells()) for key, x in counts.items()))
         usual = {key[:2]: one for key, one in counts.items() if key[2] == "balanced"}
         table(
@@ -70,18 +72,18 @@ class Tables:
         print(f"{first.assessed['healthy'] / seconds:.1%} of {seconds / 3600:.1f} healthy hours assessed.\n")
 
     def stress(self) -> None:
-        studio, seizing = self.studio, self.seizing
+        builder, seizing = self.builder, self.seizing
 
         def counted(clips: Sequence[Clip]) -> Counts:
-            return count(self.study.hear(clips), self.balanced)
+            return count(self.study.evaluate(clips), self.balanced)
 
-        starts = (studio.cold, studio.after_background)
+        starts = (builder.cold, builder.after_background)
         table(
             ("gain", "found, cold", "found after background"),
             ((gain, *(len(counted(start(seizing, gain)).found) for start in starts)) for gain in (0.5, 1, 2)),
         )
-        lost = counted(studio.after_background(self.study.recordings, lost=("T7", "C4")))
-        moved = counted(studio.transplanted(self.study.recordings, self.study.fold))
+        lost = counted(builder.after_background(self.study.recordings, lost=("T7", "C4")))
+        moved = counted(builder.transplanted(self.study.recordings, self.study.fold))
         table(
             ("", *COUNTS),
             [("T7 and C4 fall off at the join", *lost.cells()), ("added to an adult's EEG", *moved.cells())],
@@ -96,7 +98,7 @@ class Tables:
                     add.__name__,
                     len(on),
                     seconds,
-                    counted(studio.disturbed(on, add, seconds)).alarms["healthy"],
+                    counted(builder.disturbed(on, add, seconds)).alarms["healthy"],
                 )
                 for add, on, seconds in trials
             ),
@@ -114,12 +116,12 @@ class Tables:
         recordings, pipeline = self.study.recordings, self.study.pipeline
         for seed in OTHER_SEEDS:
             study = Study(
-                recordings, pipeline, lessons_by_fold(recordings, pipeline, self.workers, seed), seed=seed
+                recordings, pipeline, rows_by_fold(recordings, pipeline, self.workers, seed), seed=seed
             )
-            cold, warm = study.hear(self.cold), study.hear(self.warm)
+            cold, warm = study.evaluate(self.cold), study.evaluate(self.warm)
             yield [
                 seed,
-                *(" / ".join(count(heard, study.thresholds(cold)).cells()) for heard in (cold, warm)),
+                *(" / ".join(count(evaluated, study.thresholds(cold)).cells()) for evaluated in (cold, warm)),
             ]
 
     def _prolonged(self, clips: Sequence[Clip]) -> tuple[int, int, int]:
@@ -127,18 +129,20 @@ class Tables:
         long = [c for c in clips if c.source in self.seizing and c.source.seizures[0].duration >= 60]
         found = unbroken = lasting = 0
         for clip in {clip.source.patient: clip for clip in reversed(long)}.values():
-            (heard,) = self.study.hear([prolonged(clip, self.study.pipeline.window, HALF_AN_HOUR)])
+            (evaluated,) = self.study.evaluate([prolonged(clip, self.study.pipeline.window, HALF_AN_HOUR)])
             threshold = self.balanced[patient_of(clip.source)]
-            parts = episodes(heard.ends, heard.probability, heard.rule)
-            spans = [np.ptp(heard.ends[x]) for x in parts if heard.probability[x].max() >= threshold]
+            parts = episodes(evaluated.ends, evaluated.probability, evaluated.rule)
+            spans = [np.ptp(evaluated.ends[x]) for x in parts if evaluated.probability[x].max() >= threshold]
             found += bool(spans)
             unbroken += max(spans, default=0) >= 0.97 * HALF_AN_HOUR
-            lasting += bool(heard.probability[heard.ends > heard.duration - 180].max() >= threshold)
+            lasting += bool(
+                evaluated.probability[evaluated.ends > evaluated.duration - 180].max() >= threshold
+            )
         return found, unbroken, lasting
 
     def adapted(self) -> None:
         """Each patient's model learns from what was recorded before their third seizure."""
-        study, general, personal = self.study, list[Heard](), list[Heard]()
+        study, general, personal = self.study, list[ClipEvidence](), list[ClipEvidence]()
         for own in by_patient(study.recordings).values():
             seizures = [index for index, one in enumerate(own) if one.seizures]
             if len(seizures) < 3:
@@ -148,12 +152,12 @@ class Tables:
             clips = [clip for clip in self.warm if clip.source in own[seizures[2] :]]
             strangers = [x for x in self.cold if x.source.dataset in HEALTHY]
             clips += [clip for clip in strangers if study.fold(clip.source) == study.fold(own[0])]
-            general += study.hear(clips)
-            personal += [hear(model, clip) for clip in clips]
+            general += study.evaluate(clips)
+            personal += [evaluate(model, clip) for clip in clips]
         rows = []
-        for name, heard in (("general", general), ("adapted", personal)):
-            counts = count(heard, self.balanced)
-            files = sum(one.source.dataset == "chbmit" and not one.source.seizures for one in heard)
+        for name, evaluated in (("general", general), ("adapted", personal)):
+            counts = count(evaluated, self.balanced)
+            files = sum(one.source.dataset == "chbmit" and not one.source.seizures for one in evaluated)
             hours = counts.seconds["healthy"] / 3600
             rows.append(
                 (name, counts.seizures, f"{hours:.1f}", files, *counts.cells(), counts.intervals()[0])

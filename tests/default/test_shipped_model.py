@@ -13,7 +13,7 @@ from ictal.eeg.channels.pairing import NAMED_MONTAGES
 from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.simulation import simulate
 from ictal.learning.augmentation.synthesis.artefacts import chewing, heartbeat, mains, pops, saturation
-from ictal.learning.augmentation.synthesis.canvas import Canvas
+from ictal.learning.augmentation.synthesis.scalp import ScalpSimulator
 from ictal.learning.augmentation.synthesis.sleep import sleep
 from ictal.learning.training.fingerprints import learnt_from
 
@@ -88,7 +88,9 @@ def test_an_earlier_recording_stands_in_for_the_signal_that_came_before(eeg):
 def test_it_stays_quiet_through_simulated_sleep_and_artefacts(pattern, eeg):
     for seed in range(3):
         samples = eeg.samples[:, : ONSET * RATE].copy()
-        samples[:, 30 * RATE :] += pattern(Canvas(eeg.labels, 30 * RATE, RATE, np.random.default_rng(seed)))
+        samples[:, 30 * RATE :] += pattern(
+            ScalpSimulator(eeg.labels, 30 * RATE, RATE, np.random.default_rng(seed))
+        )
         assert not detect(samples, eeg).events
 
 

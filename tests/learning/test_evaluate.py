@@ -87,28 +87,30 @@ def test_a_single_seizure_can_only_be_shuffled(tmp_path):
 def test_no_model_learns_from_a_window_that_it_scores(data, split, monkeypatch):
     taught, fit = {}, evaluation.fit_model
 
-    def watched(pipeline, lessons, seed):
-        model = fit(pipeline, lessons, seed)
-        taught[model] = {lesson.source.path: lesson.ends for lesson in lessons}
+    def watched(pipeline, training_rows, seed):
+        model = fit(pipeline, training_rows, seed)
+        taught[model] = {labelled.source.path: labelled.ends for labelled in training_rows}
         return model
 
     monkeypatch.setattr(evaluation, "fit_model", watched)
     recipe = load_recipe("synchrony-ps", ["classifier.trees=2", "evaluation.folds=2"])
-    panels = evaluation.CrossValidation(load_datasets([data]), recipe, [split], Workers()).panels[split]
-    assert len(panels) == 2
-    for path, panel in panels.items():
-        for fold, model in panel.models.items():
-            assert fold not in panel.allotment.fold_of(taught[model].get(path, np.empty(0)), 1.0)
+    models_by_path = evaluation.CrossValidation(
+        load_datasets([data]), recipe, [split], Workers()
+    ).models_by_path[split]
+    assert len(models_by_path) == 2
+    for path, fold_models in models_by_path.items():
+        for fold, model in fold_models.by_fold.items():
+            assert fold not in fold_models.assignment.fold_of(taught[model].get(path, np.empty(0)), 1.0)
             assert (path in taught[model], len(taught[model])) == (split != "patient", 1)
 
 
 def test_a_model_is_scored_on_exactly_what_detect_gives(data):
     source = load_datasets([data])[0]
-    (trial,) = evaluation.try_model([source], small_model(), Conditions(), Workers())
+    (result,) = evaluation.evaluate_model([source], small_model(), Conditions(), Workers())
     found = detect_recording(source.open(), small_model())
-    np.testing.assert_array_equal(trial.probability, found.probability)
-    assert trial.tally.delays[0] == found.events[0].alarm_time - 30
-    assert trial.assessed == pytest.approx(found.assessed)
+    np.testing.assert_array_equal(result.probability, found.probability)
+    assert result.tally.delays[0] == found.events[0].alarm_time - 30
+    assert result.assessed == pytest.approx(found.assessed)
 
 
 def test_a_model_scored_on_its_training_data_is_warned_of_even_after_renaming(data, model, tmp_path):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from ictal.detection.events.alarm import Alarm, AlarmRule
 from ictal.eeg.recording import Span
-from ictal.learning.evaluation.held_out import Panel
-from ictal.learning.evaluation.splits import Stretches
+from ictal.learning.evaluation.held_out import FoldModels
+from ictal.learning.evaluation.splits import TimeSplit
 from ictal.learning.evaluation.thresholds import cross_calibrated, episodes, operating_points
 from support.models import small_model
 
@@ -64,7 +64,9 @@ def test_too_little_signal_places_no_threshold():
 
 def test_nobody_is_scored_at_a_threshold_that_their_own_signal_chose():
     model = small_model("baseline", "alarm.budget=[1, 3, 6]")
-    panels = {Path(name): Panel(Stretches((fold,)), {fold: model}) for fold, name in enumerate("ab")}
-    chosen = cross_calibrated(panels, [hour([0.6] * 9, name="a"), hour([0.9] * 9, name="b")])
-    assert chosen[Path("a")].models[0].manifest.operating_points[1].threshold == pytest.approx(0.9)
-    assert chosen[Path("b")].models[1].manifest.operating_points[1].threshold == pytest.approx(0.6)
+    models_by_path = {
+        Path(name): FoldModels(TimeSplit((fold,)), {fold: model}) for fold, name in enumerate("ab")
+    }
+    chosen = cross_calibrated(models_by_path, [hour([0.6] * 9, name="a"), hour([0.9] * 9, name="b")])
+    assert chosen[Path("a")].by_fold[0].manifest.operating_points[1].threshold == pytest.approx(0.9)
+    assert chosen[Path("b")].by_fold[1].manifest.operating_points[1].threshold == pytest.approx(0.6)

@@ -8,14 +8,14 @@ import pytest
 from ictal.eeg.channels.montage import derive_montage
 from ictal.eeg.datasets.load import load_datasets
 from ictal.learning.ranking import excerpt
-from ictal.learning.ranking.patient import Judge
+from ictal.learning.ranking.patient import RankerSpec
 from ictal.learning.ranking.published import auc_by_electrodes
 from ictal.learning.ranking.survey import Plan, survey
 from ictal.parallel import Workers
 from ictal.plugin import Windowing
 from support.planted import alternating, background, plant, write_planted, write_recording
 
-SMALL_FOREST = Judge("forest", {"trees": 20}, "auto", 0)
+SMALL_FOREST = RankerSpec("forest", {"trees": 20}, "auto", 0)
 CHAINS = "F7,T7,P7,F8,T8,P8"
 
 

@@ -13,18 +13,18 @@ from ictal.dsp import ChannelScorer
 from ictal.errors import InputError
 from ictal.plugin import Arrays, Classifier, Examples, Rows, Scores, electrode_position
 from ictal_plugins.boosting import logistic
-from ictal_plugins.default.descent import Syllabus, descend, untrained
 from ictal_plugins.default.history import TRUST
 from ictal_plugins.default.network import Floats, Weights, pooled, shapes
-from ictal_plugins.default.reminders import reminders, revision
+from ictal_plugins.default.replay_buffer import replay_buffer, replay_set
+from ictal_plugins.default.training import TrainingSet, train, untrained
 
 _PLACES = 2
 # Marks are not exact, so no window is taught as certain.
-_SUREST = 0.99
+_SEIZURE_TARGET = 0.99
 _PROMINENCE = 3.0
 _TRUST_STAGES = (0.01, 0.5, 0.95)
 _STANDARDISING_ROWS = 3000
-_AUDITED_ROWS = 20_000
+_REPLAY_CANDIDATES = 20_000
 
 
 @dataclass(frozen=True)
@@ -62,35 +62,33 @@ class ChannelNetwork(Classifier):
         values = some.values[some.usable]
         scaling = {"centre": values.mean(axis=0), "scale": np.maximum(values.std(axis=0), 0.01)}
         random = np.random.default_rng(seed)
-        syllabus = self._syllabus(examples, scaling)
-        learn = partial(descend, steps=self.steps, rate=self.rate, noise=self.noise, decay=self.decay)
-        plain = replace(syllabus, chances=draw_chances(examples, self.prior, blended=False))
+        training_set = self._training_set(examples, scaling)
+        learn = partial(train, steps=self.steps, rate=self.rate, noise=self.noise, decay=self.decay)
+        plain = replace(training_set, chances=draw_chances(examples, self.prior, blended=False))
         members = [
-            learn(untrained(values.shape[1] + _PLACES, self.width, random), [course], random)
-            for course in islice(cycle((syllabus, plain)), self.members)
+            learn(untrained(values.shape[1] + _PLACES, self.width, random), [training_set], random)
+            for training_set in islice(cycle((training_set, plain)), self.members)
         ]
         fitted = scaling | _stacked(members)
-        among = np.unique(random.choice(len(examples.labels), _AUDITED_ROWS, p=syllabus.chances))
+        among = np.unique(random.choice(len(examples.labels), _REPLAY_CANDIDATES, p=training_set.chances))
         score = self.load(fitted)
         parts = np.array_split(among, len(among) // 500 + 1)
         probability = np.concatenate([score(examples.rows[part]).probability for part in parts])
-        return fitted | reminders(syllabus, among, probability, random)
+        return fitted | replay_buffer(training_set, among, probability, random)
 
     def adapt(self, fitted: Arrays, examples: Examples, seed: int) -> Arrays:
         random = np.random.default_rng(seed)
-        own = self._syllabus(examples, fitted)
-        syllabi = [own, revision(fitted, own)]
-        learn = partial(
-            descend, steps=self.adapting_steps, rate=self.adapting_rate, noise=self.noise, decay=0
-        )
-        return fitted | _stacked([learn(start, syllabi, random) for start in self._members(fitted)])
+        own = self._training_set(examples, fitted)
+        training_sets = [own, replay_set(fitted, own)]
+        learn = partial(train, steps=self.adapting_steps, rate=self.adapting_rate, noise=self.noise, decay=0)
+        return fitted | _stacked([learn(start, training_sets, random) for start in self._members(fitted)])
 
     def load(self, fitted: Arrays) -> Callable[[Rows], Scores]:
         members = self._members(fitted)
         centre, scale = fitted["centre"].astype(np.float32), fitted["scale"].astype(np.float32)
 
         @lru_cache(maxsize=64)
-        def wired(channels: tuple[str, ...]) -> list[ChannelScorer]:
+        def scorers_for(channels: tuple[str, ...]) -> list[ChannelScorer]:
             """The members with the standardising and the channels' places worked into their weights."""
             shift = np.hstack((np.tile(-centre / scale, (len(channels), 1)), _places(channels)))
             return [
@@ -109,7 +107,7 @@ class ChannelNetwork(Classifier):
         def score(rows: Rows) -> Scores:
             if rows.values.shape[2] != len(centre):
                 raise ValueError(f"the network needs {len(centre)} columns, not {rows.values.shape[2]}")
-            log_odds, channels = _consult(wired(rows.channels), rows, self.dismissal)
+            log_odds, channels = _ensemble_log_odds(scorers_for(rows.channels), rows, self.dismissal)
             # In a clear seizure most channels are sure of it, so each is also set against the surest.
             prominence = np.exp((channels - channels.max(axis=1, keepdims=True)) / _PROMINENCE)
             return Scores(logistic(log_odds), logistic(channels) * prominence)
@@ -130,14 +128,14 @@ class ChannelNetwork(Classifier):
         stacks = [fitted[name].astype(np.float32) for name in Weights._fields]
         return [Weights(*arrays) for arrays in zip(*stacks, strict=True)]
 
-    def _syllabus(self, examples: Examples, scaling: Arrays) -> Syllabus:
+    def _training_set(self, examples: Examples, scaling: Arrays) -> TrainingSet:
         rows, chances = examples.rows, draw_chances(examples, self.prior)
         if unknown := set(self.ignored) - set(rows.names):
             raise ValueError(f"there is no column '{min(unknown)}' to ignore")
-        return Syllabus(
+        return TrainingSet(
             rows.values,
             rows.usable,
-            examples.labels * np.float32(_SUREST),
+            examples.labels * np.float32(_SEIZURE_TARGET),
             chances,
             _places(rows.channels),
             scaling["centre"],
@@ -146,16 +144,16 @@ class ChannelNetwork(Classifier):
         )
 
 
-def _consult(members: list[ChannelScorer], rows: Rows, dismissal: float) -> tuple[Floats, Floats]:
+def _ensemble_log_odds(members: list[ChannelScorer], rows: Rows, dismissal: float) -> tuple[Floats, Floats]:
     """The log-odds of each window, and of each of its channels."""
     channels = members[0].score(rows.values, rows.usable)
     log_odds, _ = pooled(channels, rows.usable)
     if len(doubtful := np.flatnonzero(log_odds >= dismissal)):
         values, usable = rows.values[doubtful], rows.usable[doubtful]
         for member in members[1:]:
-            verdict = member.score(values, usable)
-            log_odds[doubtful] += pooled(verdict, usable)[0]
-            channels[doubtful] += verdict
+            scores = member.score(values, usable)
+            log_odds[doubtful] += pooled(scores, usable)[0]
+            channels[doubtful] += scores
         log_odds[doubtful] /= len(members)
         channels[doubtful] /= len(members)
     return log_odds, channels
@@ -170,15 +168,15 @@ def draw_chances(examples: Examples, prior: float, *, blended: bool = True) -> N
     rows, labels = examples.rows, examples.labels
     counts = np.bincount(examples.patients)
     chances: NDArray[np.float64] = np.maximum(counts[examples.patients], 0.03 * len(labels)) ** -0.5
-    taught = np.ones(len(labels), np.bool_) if blended or examples.blended is None else ~examples.blended
-    chances *= taught
+    included = np.ones(len(labels), np.bool_) if blended or examples.blended is None else ~examples.blended
+    chances *= included
     stages = np.zeros(len(labels), np.intp)
     if TRUST in rows.names:
         stages = np.digitize(rows.column(TRUST).mean(axis=1, where=rows.usable), _TRUST_STAGES)
     for stage in np.unique(stages):
         total = chances[stages == stage].sum()
         for label, share in ((True, prior), (False, 1 - prior)):
-            if (group := taught & (stages == stage) & (labels == label)).any():
+            if (group := included & (stages == stage) & (labels == label)).any():
                 chances[group] *= share * total / chances[group].sum()
     chances /= chances.sum()
     return chances

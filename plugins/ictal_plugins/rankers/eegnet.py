@@ -29,7 +29,7 @@ class EegNetRanker(Ranker):
 
     def rank(self, windows: Windows, labels: NDArray[np.bool_], seed: int) -> NDArray[np.float64]:
         try:
-            from ictal_plugins.rankers.descent import Course
+            from ictal_plugins.rankers.training import Trainer
         except ImportError as error:
             raise InputError(
                 "EEGNet needs JAX. Install Ictal with the extra 'eegnet' (or run `pip install jax`), "
@@ -37,7 +37,7 @@ class EegNetRanker(Ranker):
             ) from error
 
         held = self._held_out(labels)
-        course = Course(
+        trainer = Trainer(
             labels[~held],
             self.windowing.size,
             epochs=self.epochs,
@@ -49,7 +49,7 @@ class EegNetRanker(Ranker):
         for raw in patched_samples(windows, seed).transpose(1, 0, 2):
             signal = raw - raw.mean(axis=1, keepdims=True)
             signal /= max(signal[~held].std(), _QUIETEST_MICROVOLTS)
-            scores.append(_balanced_accuracy(course.predict(signal[~held], signal[held]), labels[held]))
+            scores.append(_balanced_accuracy(trainer.predict(signal[~held], signal[held]), labels[held]))
         return np.array(scores)
 
     def _held_out(self, labels: NDArray[np.bool_]) -> NDArray[np.bool_]:

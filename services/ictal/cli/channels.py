@@ -14,9 +14,9 @@ from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.text import counted
 from ictal.errors import InputError
 from ictal.learning.evaluation.evaluate import without_patients
-from ictal.learning.ranking.patient import Judge
+from ictal.learning.ranking.patient import RankerSpec
 from ictal.learning.ranking.prior import Prior, read_prior
-from ictal.learning.ranking.standings import Pooling
+from ictal.learning.ranking.rankings import Pooling
 from ictal.learning.ranking.survey import Plan, Split, survey
 from ictal.parallel import Workers
 from ictal.report.pictures import check_picture
@@ -64,8 +64,8 @@ def command(
     """Rank electrodes for each patient and for the cohort, and propose a montage of the best."""
     if per_patient and split == "patient":
         raise InputError("--per-patient needs a split within patients. Use --split seizure.")
-    judge = Judge(ranker, _parameters(settings or ()), montage, seed)
-    judge.plugin()
+    ranker_spec = RankerSpec(ranker, _parameters(settings or ()), montage, seed)
+    ranker_spec.plugin()
     if len(nominal_channels(montage, signals="electrodes")) < 2:
         raise InputError("--montage names one electrode, so there is nothing to rank. List two or more.")
     if plot:
@@ -76,7 +76,7 @@ def command(
     )
     recordings = without_patients(loaded, exclude or ())
     with console.progress() as watcher, Workers(jobs, scheduler, watcher) as workers:
-        result = survey(recordings, judge, plan if curve else replace(plan, counts=()), workers)
+        result = survey(recordings, ranker_spec, plan if curve else replace(plan, counts=()), workers)
     if as_json:
         console.say_json(result)
     else:

@@ -15,9 +15,9 @@ from ictal.errors import InputError
 from ictal.learning.evaluation.evaluate import (
     CrossValidation,
     check_montage,
+    evaluate_model,
     for_montage,
     honest_split,
-    try_model,
     without_patients,
 )
 from ictal.learning.evaluation.figures import figures
@@ -101,7 +101,7 @@ def command(
                     f"This model was trained on {seen} of these {counted(len(recordings), 'recording')}, so "
                     "the figures flatter it. Use other data, or cross-validate with --recipe."
                 )
-            measured = figures(try_model(recordings, fitted, conditions, workers))
+            measured = figures(evaluate_model(recordings, fitted, conditions, workers))
             results = [measured | {"split": None, "optimistic": bool(seen), "trained_on": seen}]
         else:
             kept = eligible(recordings, plan)
@@ -109,9 +109,9 @@ def command(
                 console.warn(f"The recipe's age limit leaves out {counted(left_out, 'recording')}.")
             check_montage(kept, plan, montage)
             splits = _with_honest_split(recordings, plan) if split == "windows" else [split]
-            trials = CrossValidation(recordings, plan, splits, workers, seed).trials(conditions)
+            by_split = CrossValidation(recordings, plan, splits, workers, seed).results(conditions)
             results = [
-                figures(trials[name])
+                figures(by_split[name])
                 | {
                     "split": name,
                     "optimistic": name == "windows",

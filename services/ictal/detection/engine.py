@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ictal.detection import snapshot
 from ictal.detection.events.alarm import Alarm
 from ictal.detection.events.burden import Burden, StatusRule
-from ictal.detection.events.tracker import Timeline
+from ictal.detection.events.tracker import EventTracker
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Update
 from ictal.detection.scoring.batch import Job, score_jobs
@@ -46,7 +46,7 @@ class Engine:
             recipe.alarm, self.threshold, window=pipeline.window, step=recipe.step, channels=montage.channels
         )
         burden = burden or Burden(status_rule or StatusRule())
-        self._timeline = Timeline(alarm, burden, len(montage.channels))
+        self._tracker = EventTracker(alarm, burden, len(montage.channels))
 
     @property
     def position(self) -> int:
@@ -63,12 +63,12 @@ class Engine:
         signal, start = self._checked(samples, position)
         for item in self._cutter.push(signal, start):
             _run([(self, item)])
-        return self._timeline.take_update()
+        return self._tracker.take_update()
 
     def finish(self) -> Update:
         """The signal has stopped: score what was held back, and end any event."""
         _run([(self, item) for item in self._cutter.finish()])
-        return self._timeline.take_update()
+        return self._tracker.take_update()
 
     def snapshot(self) -> bytes:
         """All that another engine needs to carry on exactly from here."""
@@ -77,7 +77,7 @@ class Engine:
                 "identity": self._identity(),
                 "cutter": self._cutter.state(),
                 "contexts": self.context_states,
-                "timeline": self._timeline.state(),
+                "timeline": self._tracker.state(),
             }
         )
 
@@ -88,7 +88,7 @@ class Engine:
             raise InputError("the snapshot is of another model, montage or rate. Start the stream afresh.")
         self._cutter.restore(state["cutter"])
         self.context_states = state["contexts"]
-        self._timeline.restore(state["timeline"])
+        self._tracker.restore(state["timeline"])
 
     def _identity(self) -> list[object]:
         return [self.model.digest, self.rate, list(self.montage.channels), list(self.montage.input_names)]
@@ -115,7 +115,7 @@ def push_many(chunks: Sequence[tuple[Engine, ArrayLike, int | None]]) -> list[Up
                 _run(batch)
                 batch, windows = [], 0
     _run(batch)
-    return [engine._timeline.take_update() for engine, _, _ in checked]
+    return [engine._tracker.take_update() for engine, _, _ in checked]
 
 
 def _run(items: Sequence[tuple[Engine, Cut | Break]]) -> None:
@@ -127,6 +127,6 @@ def _run(items: Sequence[tuple[Engine, Cut | Break]]) -> None:
         score_jobs(model, channels, [job for _, job in group])
         for engine, job in group:
             if isinstance(job.item, Cut):
-                engine._timeline.add_windows(job.item, job.probability, job.involvement, job.error)
+                engine._tracker.add_windows(job.item, job.probability, job.involvement, job.error)
             else:
-                engine._timeline.add_break(job.item)
+                engine._tracker.add_break(job.item)

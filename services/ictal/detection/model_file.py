@@ -17,7 +17,7 @@ from ictal.detection.model.pipeline import Observer
 from ictal.errors import InputError
 from ictal.files import write_atomically
 from ictal.plugin import Arrays
-from ictal.plugin._catalog import Catalog, first_problem, installed
+from ictal.plugin._catalog import PluginCatalog, first_problem, installed
 
 FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -69,7 +69,7 @@ def model_from_bytes(
     data: bytes,
     *,
     max_unpacked: int = MAX_UNPACKED_BYTES,
-    catalog: Catalog | None = None,
+    catalog: PluginCatalog | None = None,
     observer: Observer | None = None,
 ) -> Model:
     """Validate a file's content, which may come from anyone."""

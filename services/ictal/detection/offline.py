@@ -9,10 +9,11 @@ from ictal.detection.engine import Engine
 from ictal.detection.events.burden import StatusRule
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, Update, extend_not_assessed
-from ictal.detection.scoring.extraction import measure_recording, positioned_chunks
+from ictal.detection.scoring.extraction import measure_recording
 from ictal.detection.scoring.feedback import judge_in_turn
 from ictal.detection.windows.cutter import Break
 from ictal.detection.windows.inputs import montage_for_model, montage_with_channels
+from ictal.detection.windows.reading import positioned_chunks
 from ictal.eeg.channels.montage import Montage, Wanted
 from ictal.eeg.messages import about, warn
 from ictal.eeg.readers.plausibility import check_signals
@@ -97,7 +98,7 @@ def engine_for(recording: Recording, model: Model, settings: Settings) -> Engine
             model, montage, rate, sensitivity=settings.sensitivity, status_rule=settings.status_rule
         )
     check_signals(recording, montage.inputs)
-    _warn_of_makeshifts(recording, montage)
+    _warn_of_montage_limits(recording, montage)
     if settings.background:
         prime(engine, settings.background)
     return engine
@@ -125,7 +126,7 @@ def unless_failed(update: Update) -> Update:
     return update
 
 
-def _warn_of_makeshifts(recording: Recording, montage: Montage) -> None:
+def _warn_of_montage_limits(recording: Recording, montage: Montage) -> None:
     if montage.missing:
         used = listed(montage.channels, 24) if montage.name == "custom" else f"montage {montage.name}"
         warn(

@@ -39,7 +39,7 @@ class Listing:
     error: str | None = None
 
 
-class Catalog:
+class PluginCatalog:
     """The installed plugins. Each is imported only when asked for, so a broken one harms no other."""
 
     def create(self, contract: type[AnyPlugin], name: str, parameters: Mapping[str, Any]) -> AnyPlugin:
@@ -124,9 +124,9 @@ class Catalog:
 
 
 @cache
-def installed() -> Catalog:
+def installed() -> PluginCatalog:
     """The catalog of this Python environment."""
-    return Catalog()
+    return PluginCatalog()
 
 
 def kind_of(contract: type[Plugin]) -> str:

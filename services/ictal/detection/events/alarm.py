@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from ictal.detection.model.schema import Schema
 from ictal.detection.results import Event
 
-_SUREST = 1e-4
+_PROBABILITY_MARGIN = 1e-4
 _INVOLVED_SHARE = 0.5
 
 
@@ -154,7 +154,13 @@ class Alarm:
 def log_odds(probability: float) -> float:
     """The logit, kept finite at 0 and 1."""
     # This runs for every window, and `min` with `max` would take three times as long.
-    bounded = _SUREST if probability < _SUREST else 1 - _SUREST if probability > 1 - _SUREST else probability
+    bounded = (
+        _PROBABILITY_MARGIN
+        if probability < _PROBABILITY_MARGIN
+        else 1 - _PROBABILITY_MARGIN
+        if probability > 1 - _PROBABILITY_MARGIN
+        else probability
+    )
     return math.log(bounded / (1 - bounded))
 
 

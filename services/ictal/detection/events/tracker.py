@@ -21,7 +21,7 @@ from ictal.detection.windows.cutter import Break, Cut
 from ictal.errors import PluginError
 
 
-class Timeline:
+class EventTracker:
     """Gathers scored windows and breaks, in order, into updates."""
 
     def __init__(self, alarm: Alarm, burden: Burden, channels: int) -> None:

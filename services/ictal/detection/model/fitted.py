@@ -16,7 +16,7 @@ from ictal.detection.model.schema import Schema
 from ictal.eeg.channels.montage import Montage
 from ictal.errors import InputError, PluginError
 from ictal.plugin import Arrays, Rows, Scores
-from ictal.plugin._catalog import Catalog
+from ictal.plugin._catalog import PluginCatalog
 
 Sensitivity = Literal["low", "balanced", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
@@ -53,7 +53,7 @@ class Model:
         self,
         manifest: Manifest,
         fitted: Arrays,
-        catalog: Catalog | None = None,
+        catalog: PluginCatalog | None = None,
         observer: Observer | None = None,
     ) -> None:
         self.manifest = manifest
@@ -66,7 +66,7 @@ class Model:
                     f"the model needs version {manifest.plugin_versions.get(plugin)} of {plugin}, but "
                     f"version {version} is installed. Install that version, or train the model again."
                 )
-        self._score: Callable[[Rows], Scores] = self.pipeline.scorer(fitted)
+        self._score: Callable[[Rows], Scores] = self.pipeline.load_classifier(fitted)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.manifest, self.fitted)

@@ -12,7 +12,7 @@ from ictal.detection.model.recipe import Recipe, Stage
 from ictal.errors import IctalError, PluginError
 from ictal.plugin import Arrays, Classifier, Context, Examples, Feature, Rows, Scores, Selector, Windows
 from ictal.plugin import _outputs as outputs
-from ictal.plugin._catalog import AnyPlugin, Catalog, installed, kind_of, parameters_of
+from ictal.plugin._catalog import AnyPlugin, PluginCatalog, installed, kind_of, parameters_of
 from ictal.plugin._contracts import Plugin
 
 Observer = Callable[[str, str, float, bool], None]
@@ -30,7 +30,7 @@ class Pipeline:
     """A recipe with its plugins set up. It holds no stream's state, so streams can share one."""
 
     def __init__(
-        self, recipe: Recipe, catalog: Catalog | None = None, observer: Observer | None = None
+        self, recipe: Recipe, catalog: PluginCatalog | None = None, observer: Observer | None = None
     ) -> None:
         self._catalog = catalog or installed()
         self._observer = observer
@@ -41,7 +41,7 @@ class Pipeline:
         self.contexts = [self._create(Context, stage) for stage in recipe.contexts]  # type: ignore[type-abstract]
         self.classifier = self._create(Classifier, recipe.classifier)  # type: ignore[type-abstract]
         self.recipe = recipe
-        self.heeds = any(type(context).heed is not Context.heed for context in self.contexts)
+        self.uses_feedback = any(type(context).heed is not Context.heed for context in self.contexts)
         readers = [*self.features, *([self.selector] if self.selector else [])]
         self.windowings = [reader.windowing for reader in readers]
         self.window = max(windowing.length for windowing in self.windowings)
@@ -122,7 +122,7 @@ class Pipeline:
             self.classifier, lambda: outputs.checked_arrays(self.classifier.adapt(fitted, examples, seed))
         )
 
-    def scorer(self, fitted: Arrays) -> Callable[[Rows], Scores]:
+    def load_classifier(self, fitted: Arrays) -> Callable[[Rows], Scores]:
         """The fitted classifier. Give it only rows that have a usable channel."""
         score = self._call(self.classifier, self.classifier.load, fitted)
         return lambda rows: self._call(self.classifier, lambda: outputs.checked_scores(score(rows), rows))

@@ -49,11 +49,13 @@ def score_jobs(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> 
                 model.pipeline.resume(job.states)
             else:
                 # A live stream mostly has one window, and then nothing follows that a suspect could change.
-                if model.pipeline.heeds and (len(job.measured) > 1 or jobs_of_stream[id(job.states)] > 1):
+                if model.pipeline.uses_feedback and (
+                    len(job.measured) > 1 or jobs_of_stream[id(job.states)] > 1
+                ):
                     job.before = copied(job.states)
                 job.rows = model.pipeline.contextualise(job.measured, job.states)
     _together(lambda batch: _classify(model, channels, batch), [j for j in with_windows if not j.error])
-    if model.pipeline.heeds:
+    if model.pipeline.uses_feedback:
         _heed(model, channels, jobs)
     for job in with_windows:
         if job.error:
@@ -114,7 +116,7 @@ def _together(work: Callable[[Sequence[Job]], None], jobs: Sequence[Job]) -> Non
 
 def _measure(model: Model, channels: tuple[str, ...], jobs: Sequence[Job]) -> None:
     cuts = [job.cut for job in jobs]
-    samples = [_joined(lane) for lane in zip(*(cut.samples for cut in cuts), strict=True)]
+    samples = [_joined(preprocessor) for preprocessor in zip(*(cut.samples for cut in cuts), strict=True)]
     rows = model.pipeline.measure(samples, _joined([cut.quality for cut in cuts]), channels)
     for job, part in zip(jobs, _parts(jobs), strict=True):
         job.measured = Rows(rows.values[part], rows.names, rows.channels, rows.usable[part], rows.step)

@@ -38,11 +38,11 @@ def judge_in_turn(
     start, size, guess = 0, len(rows), False
     while start < len(rows):
         part = slice(start, min(start + size, len(rows)))
-        before = copied(states) if pipeline.heeds else states
+        before = copied(states) if pipeline.uses_feedback else states
         followed = _follow(pipeline, rows[part], states, suspect=guess)
         probability[part] = judge(followed, part) if start or unheeded is None else unheeded
         surprises = np.flatnonzero((probability[part] >= SUSPECT) != guess)
-        if pipeline.heeds and len(surprises):
+        if pipeline.uses_feedback and len(surprises):
             turn = start + int(surprises[0])
             states[:] = before
             if turn > start:

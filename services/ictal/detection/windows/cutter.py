@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.windows.preprocessing import Lane
-from ictal.detection.windows.quality import QualityGauge
+from ictal.detection.windows.preprocessing import Preprocessor
+from ictal.detection.windows.quality import QualityChecker
 from ictal.eeg.channels.montage import Montage
 from ictal.plugin import Windowing
 
@@ -48,7 +48,10 @@ class Cutter:
         self._step = step
         self.position = 0
         self._begin()
-        needed = max(lane.lookahead + lane.resampler_lookahead / rate for lane in self._lanes)
+        needed = max(
+            preprocessor.lookahead + preprocessor.resampler_lookahead / rate
+            for preprocessor in self._preprocessors
+        )
         self.lookahead = math.ceil((needed + 0.5 / rate) * 100) / 100
 
     def push(self, samples: NDArray[np.float32], position: int) -> Iterator[Cut | Break]:
@@ -58,9 +61,9 @@ class Cutter:
         fresh = samples[:, self.position - position :]
         piece = round(_PIECE_SECONDS * self._rate)
         for start in range(0, fresh.shape[1], piece):
-            filled = self._gauge.push(np.ascontiguousarray(fresh[:, start : start + piece]))
-            for lane in self._lanes:
-                lane.push(filled)
+            filled = self._quality.push(np.ascontiguousarray(fresh[:, start : start + piece]))
+            for preprocessor in self._preprocessors:
+                preprocessor.push(filled)
             self.position += filled.shape[1]
             yield from self._cut(self.lookahead)
 
@@ -71,34 +74,36 @@ class Cutter:
     def state(self) -> dict[str, Any]:
         return {
             "counts": [self.position, self._origin, self._done],
-            "gauge": self._gauge.state(),
-            "lanes": [lane.state() for lane in self._lanes],
+            "gauge": self._quality.state(),
+            "lanes": [preprocessor.state() for preprocessor in self._preprocessors],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.position, self._origin, self._done = state["counts"]
-        self._gauge.restore(state["gauge"])
-        for lane, saved in zip(self._lanes, state["lanes"], strict=True):
-            lane.restore(saved)
+        self._quality.restore(state["gauge"])
+        for preprocessor, saved in zip(self._preprocessors, state["lanes"], strict=True):
+            preprocessor.restore(saved)
 
     def _begin(self) -> None:
         window = max(self._step, *(windowing.length for windowing in self._windowings))
-        self._gauge = QualityGauge(self._montage, self._rate, window=window, step=self._step)
-        self._lanes = [Lane(windowing, self._montage.weights, self._rate) for windowing in self._windowings]
+        self._quality = QualityChecker(self._montage, self._rate, window=window, step=self._step)
+        self._preprocessors = [
+            Preprocessor(windowing, self._montage.weights, self._rate) for windowing in self._windowings
+        ]
         self._origin = self.position
         self._done = 0
 
     def _stop(self, resume_at: int) -> Iterator[Cut | Break]:
         if self.position > self._origin:
-            for lane in self._lanes:
-                lane.flush()
+            for preprocessor in self._preprocessors:
+                preprocessor.flush()
             yield from self._cut(0.0)
         stopped_at, self.position = self.position, resume_at
         self._begin()
         yield Break(stopped_at / self._rate, resume_at / self._rate)
 
     def _cut(self, lookahead: float) -> Iterator[Cut]:
-        first, step = self._gauge.first_end, self._step
+        first, step = self._quality.first_end, self._step
         arrived = (self.position - self._origin) / self._rate
         ready = math.floor((arrived - lookahead - first) / step + 1e-9) + 1
         if ready <= self._done:
@@ -109,6 +114,6 @@ class Cutter:
         yield Cut(
             ends=[origin + end for end in ends],
             known_at=[origin + min(end + self.lookahead, arrived) for end in ends],
-            quality=self._gauge.take(len(ends)),
-            samples=[lane.take(ends, next_end) for lane in self._lanes],
+            quality=self._quality.take(len(ends)),
+            samples=[preprocessor.take(ends, next_end) for preprocessor in self._preprocessors],
         )

@@ -11,7 +11,7 @@ from ictal.dsp._conditioning import mix
 from ictal.plugin import Windowing
 
 
-class Lane:
+class Preprocessor:
     """Resample, derive the montage, filter, and keep only what later windows need."""
 
     def __init__(self, windowing: Windowing, weights: NDArray[Any], source_rate: float) -> None:

@@ -16,7 +16,7 @@ _FLAT = QUALITY_NAMES.index("flat")
 _SETTLING_SECONDS = 2.0
 
 
-class QualityGauge:
+class QualityChecker:
     """Judges the inputs, not the derivations: a pair with one dead electrode does not look flat."""
 
     def __init__(self, montage: Montage, rate: float, *, window: float, step: float) -> None:

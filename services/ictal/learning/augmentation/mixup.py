@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
-from ictal.learning.augmentation.patient_signals import Footage
+from ictal.learning.augmentation.patient_signals import PatientSignals
 
 # The host's size, against the patient's own background.
-_LOUDNESS = (0.6, 1.6)
+_RELATIVE_SIZE = (0.6, 1.6)
 # In most scenes the patient is faint until the join, so the host is the background that gets learnt.
 _FADING = 0.6
 _FAINT = (0.0, 0.4)
@@ -27,18 +27,18 @@ def size_of(samples: NDArray[np.float32], rate: float) -> float:
     return float(np.median(np.nan_to_num(samples[:, lag:] - samples[:, :-lag]).std(axis=1))) / 1.2
 
 
-class Hosts:
+class MixupSources:
     """Recordings of people who have no seizure, read at `rate` in the montage that `wire` gives."""
 
     def __init__(
         self,
         recordings: Sequence[AnnotatedRecording],
-        wire: Callable[[Sequence[str]], Montage],
+        montage_for: Callable[[Sequence[str]], Montage],
         rate: float,
         random: np.random.Generator,
     ) -> None:
         self._recordings = recordings
-        self._footage = Footage(recordings, wire)
+        self._signals = PatientSignals(recordings, montage_for)
         self._rate = rate
         self._random = random
 
@@ -46,24 +46,26 @@ class Hosts:
         self, samples: NDArray[np.float32], channels: tuple[str, ...], size: float, join: float
     ) -> NDArray[np.float32] | None:
         """The mixture, as large as a background of `size`, or None if the host drawn does not suit."""
-        random, host = self._random, self._signal(channels, samples.shape[1])
-        if host is None or not (host_size := size_of(host, self._rate)) > 0:
+        random, partner = self._random, self._signal(channels, samples.shape[1])
+        if partner is None or not (partner_size := size_of(partner, self._rate)) > 0:
             return None
-        loudness = random.uniform(*_LOUDNESS)
+        relative_size = random.uniform(*_RELATIVE_SIZE)
         presence = np.ones(samples.shape[1])
         if join > 0 and random.random() < _FADING:
             fade = (join - random.uniform(0.1, _FADE_SECONDS), join)
             presence = np.interp(np.arange(len(presence)) / self._rate, fade, (random.uniform(*_FAINT), 1))
-        mixture = (samples * presence + host * (loudness * size / host_size)) / np.hypot(1, loudness)
+        mixture = (samples * presence + partner * (relative_size * size / partner_size)) / np.hypot(
+            1, relative_size
+        )
         return np.asarray(mixture, np.float32)
 
     def _signal(self, channels: tuple[str, ...], count: int) -> NDArray[np.float32] | None:
         source = self._recordings[int(self._random.integers(len(self._recordings)))]
-        recording, montage = self._footage.open(source)
+        recording, montage = self._signals.open(source)
         whole = max(recording.segments, key=lambda segment: segment.duration)
         if montage.channels != channels or whole.duration < 1:
             return None
         seconds = min(count / self._rate + 1, whole.duration)
         onset = whole.onset + self._random.random() * (whole.duration - seconds)
-        signal = self._footage.read(source, Span(onset, seconds), self._rate)[:, :count]
+        signal = self._signals.read(source, Span(onset, seconds), self._rate)[:, :count]
         return np.pad(signal, ((0, 0), (0, count - signal.shape[1])), "symmetric")

@@ -14,22 +14,24 @@ from ictal.eeg.recording import Recording, Span
 
 # Marks are seldom exact, so signal this near a seizure is not lent.
 _MARGIN = 5.0
-_SHORTEST_LOAN = 5.0
+_SHORTEST_SPAN = 5.0
 
 
-class Footage:
+class PatientSignals:
     """One patient's recordings, each opened when first needed and read in the montage that `wire` gives."""
 
-    def __init__(self, recordings: Sequence[AnnotatedRecording], wire: Callable[[Sequence[str]], Montage]):
+    def __init__(
+        self, recordings: Sequence[AnnotatedRecording], montage_for: Callable[[Sequence[str]], Montage]
+    ):
         self._recordings = recordings
-        self._wire = wire
+        self._montage_for = montage_for
         self._opened: dict[Path, tuple[Recording, Montage]] = {}
 
     def open(self, source: AnnotatedRecording) -> tuple[Recording, Montage]:
         if source.path not in self._opened:
             recording = source.open()
             with about(source.path):
-                self._opened[source.path] = recording, self._wire(recording.labels)
+                self._opened[source.path] = recording, self._montage_for(recording.labels)
         return self._opened[source.path]
 
     def read(self, source: AnnotatedRecording, span: Span, rate: float) -> NDArray[np.float32]:
@@ -58,29 +60,31 @@ class Footage:
         It comes from the patient's other recordings, and failing those from the rest of this one.
         """
         parts = [np.empty((len(self.open(source)[1].channels), 0), np.float32)]
-        for lender, span in self._loans(source, shown, random):
+        for other_source, span in self._free_spans(source, shown, random):
             length = min(span.duration, seconds)
             onset = span.onset + random.random() * (span.duration - length)
-            parts.append(self.read(lender, Span(onset, length), rate))
-            if (seconds := seconds - length) < _SHORTEST_LOAN:
+            parts.append(self.read(other_source, Span(onset, length), rate))
+            if (seconds := seconds - length) < _SHORTEST_SPAN:
                 break
         return np.concatenate(parts, axis=1)
 
-    def _loans(
+    def _free_spans(
         self, source: AnnotatedRecording, shown: Span, random: np.random.Generator
     ) -> Iterator[tuple[AnnotatedRecording, Span]]:
         others = [other for other in self._recordings if other.path != source.path]
-        for lender in (*(others[index] for index in random.permutation(len(others))), source):
-            recording, montage = self.open(lender)
+        for other_source in (*(others[index] for index in random.permutation(len(others))), source):
+            recording, montage = self.open(other_source)
             if montage.channels == self.open(source)[1].channels:
-                barred = [Span(s.onset - _MARGIN, s.duration + 2 * _MARGIN) for s in lender.seizures]
-                free = _without(recording.segments, [*barred, shown] if lender is source else barred)
-                yield from ((lender, free[index]) for index in random.permutation(len(free)))
+                excluded = [Span(s.onset - _MARGIN, s.duration + 2 * _MARGIN) for s in other_source.seizures]
+                free = _without(
+                    recording.segments, [*excluded, shown] if other_source is source else excluded
+                )
+                yield from ((other_source, free[index]) for index in random.permutation(len(free)))
 
 
-def _without(spans: Sequence[Span], barred: Sequence[Span]) -> list[Span]:
+def _without(spans: Sequence[Span], excluded: Sequence[Span]) -> list[Span]:
     edges = [(span.onset, span.end) for span in spans]
-    for bar in barred:
+    for bar in excluded:
         halves = (((start, min(end, bar.onset)), (max(start, bar.end), end)) for start, end in edges)
         edges = [(start, end) for pair in halves for start, end in pair if start < end]
-    return [Span(start, end - start) for start, end in edges if end - start >= _SHORTEST_LOAN]
+    return [Span(start, end - start) for start, end in edges if end - start >= _SHORTEST_SPAN]

@@ -36,9 +36,9 @@ def calibrate(
     points: list[OperatingPoint] = []
     for wanted in _wanted(recipe):
         if montage := _derived(recipe, labels, wanted):
-            trials = [trial for run in runs for trial in run.as_fitted(Conditions(wanted))["patient"]]
+            results = [result for run in runs for result in run.as_fitted(Conditions(wanted))["patient"]]
             size = len(montage.channels)
-            points += operating_points(trials, recipe.alarm, recipe.step, montage.name, size, len(runs))
+            points += operating_points(results, recipe.alarm, recipe.step, montage.name, size, len(runs))
     if not points:
         warnings.warn(
             "There is too little signal away from seizures to measure thresholds, so the model keeps the "

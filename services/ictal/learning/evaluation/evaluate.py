@@ -14,23 +14,31 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
 from ictal.eeg.text import listed
 from ictal.errors import IctalWarning, InputError
-from ictal.learning.evaluation.held_out import Conditions, Hearing, Panel, Trial, hear
-from ictal.learning.evaluation.splits import Allotment, SplitName, Stretches, allot, by_patient
+from ictal.learning.evaluation.held_out import (
+    Conditions,
+    EvaluationJob,
+    FoldModels,
+    RecordingResult,
+    evaluate,
+)
+from ictal.learning.evaluation.splits import FoldAssignment, SplitName, TimeSplit, assign_folds, by_patient
 from ictal.learning.evaluation.thresholds import cross_calibrated
 from ictal.learning.training.carry_over import starting_states
 from ictal.learning.training.epoching import Epoching, narrowed
-from ictal.learning.training.examples import Lesson, collect_lessons, patient_of
+from ictal.learning.training.examples import LabelledRows, collect_labelled_rows, patient_of
 from ictal.learning.training.fit import eligible, fit_model
 from ictal.parallel import Workers
 
 
-def try_model(
+def evaluate_model(
     recordings: Sequence[AnnotatedRecording], model: Model, conditions: Conditions, workers: Workers
-) -> list[Trial]:
+) -> list[RecordingResult]:
     starts = starting_states(recordings, model.pipeline, workers, conditions.montage)
-    panels = [Panel(Stretches((0,)), {0: model})]
-    hearings = [Hearing(source, starts.get(source.path), panels, conditions) for source in recordings]
-    return [trial for (trial,) in workers.map(hear, hearings, "Detecting")]
+    models_by_path = [FoldModels(TimeSplit((0,)), {0: model})]
+    jobs = [
+        EvaluationJob(source, starts.get(source.path), models_by_path, conditions) for source in recordings
+    ]
+    return [result for (result,) in workers.map(evaluate, jobs, "Detecting")]
 
 
 class CrossValidation:
@@ -45,8 +53,8 @@ class CrossValidation:
         seed: int = 0,
     ) -> None:
         self.recordings = kept = eligible(recordings, recipe)
-        allotments = {
-            split: allot(kept, split, recipe.evaluation.folds, recipe.step, seed) for split in splits
+        assignments = {
+            split: assign_folds(kept, split, recipe.evaluation.folds, recipe.step, seed) for split in splits
         }
         pipeline = Pipeline(recipe)
         self._workers = workers
@@ -55,39 +63,52 @@ class CrossValidation:
         self._starts = starting_states(kept, pipeline, workers)
 
         def folds_of(source: AnnotatedRecording) -> tuple[frozenset[int], ...]:
-            return tuple(frozenset(allotted[source.path].folds) for allotted in allotments.values())
+            return tuple(frozenset(assigned[source.path].folds) for assigned in assignments.values())
 
-        lessons = self._epoching.apply(collect_lessons(kept, pipeline, seed, workers, self._starts, folds_of))
-        self.panels = {
-            split: _panels(kept, lessons, pipeline, split, allotments[split], seed) for split in splits
+        training_rows = self._epoching.apply(
+            collect_labelled_rows(kept, pipeline, seed, workers, self._starts, folds_of)
+        )
+        self.models_by_path = {
+            split: _fit_folds(kept, training_rows, pipeline, split, assignments[split], seed)
+            for split in splits
         }
 
-    def trials(self, conditions: Conditions) -> dict[SplitName, list[Trial]]:
+    def results(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
         """For each split, how its models do on what was held out from them.
 
         If the recipe has a budget of false alarms, a split by patient keeps the thresholds apart too.
         """
-        if self._has_budget and "patient" in self.panels:
+        if self._has_budget and "patient" in self.models_by_path:
             traces = self.as_fitted(Conditions(conditions.montage))["patient"]
-            self.panels["patient"] = cross_calibrated(self.panels["patient"], traces)
+            self.models_by_path["patient"] = cross_calibrated(self.models_by_path["patient"], traces)
         return self.as_fitted(conditions)
 
-    def as_fitted(self, conditions: Conditions) -> dict[SplitName, list[Trial]]:
+    def as_fitted(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
         """The trials, at whatever thresholds the models have now."""
-        hearings = [
-            Hearing(source, self._starts.get(source.path), own, conditions)
+        jobs = [
+            EvaluationJob(source, self._starts.get(source.path), own, conditions)
             for source in self.recordings
-            if (own := [panels[source.path] for panels in self.panels.values() if source.path in panels])
+            if (
+                own := [
+                    models_by_path[source.path]
+                    for models_by_path in self.models_by_path.values()
+                    if source.path in models_by_path
+                ]
+            )
         ]
-        trials: dict[SplitName, list[Trial]] = {split: [] for split in self.panels}
-        for heard in self._workers.map(hear, hearings, "Detecting"):
-            splits = [split for split, panels in self.panels.items() if heard[0].source.path in panels]
-            for split, trial in zip(splits, heard, strict=True):
+        results: dict[SplitName, list[RecordingResult]] = {split: [] for split in self.models_by_path}
+        for evaluated in self._workers.map(evaluate, jobs, "Detecting"):
+            splits = [
+                split
+                for split, models_by_path in self.models_by_path.items()
+                if evaluated[0].source.path in models_by_path
+            ]
+            for split, result in zip(splits, evaluated, strict=True):
                 # The published protocol scores only the epochs that it trains on. An honest one scores all.
-                trials[split].append(
-                    _published_epochs(trial, self._epoching) if split == "windows" else trial
+                results[split].append(
+                    _published_epochs(result, self._epoching) if split == "windows" else result
                 )
-        return trials
+        return results
 
 
 def for_montage(recipe: Recipe, montage: str) -> Recipe:
@@ -136,46 +157,46 @@ def without_patients(
     return [recording for recording in recordings if recording.patient.removeprefix("sub-") not in unwanted]
 
 
-def _panels(
+def _fit_folds(
     recordings: Sequence[AnnotatedRecording],
-    lessons: Sequence[Lesson],
+    training_rows: Sequence[LabelledRows],
     pipeline: Pipeline,
     split: SplitName,
-    allotments: dict[Path, Allotment],
+    assignments: dict[Path, FoldAssignment],
     seed: int,
-) -> dict[Path, Panel]:
+) -> dict[Path, FoldModels]:
     """The fitted models for each recording that has any."""
     per_patient = pipeline.recipe.evaluation.per_patient and split != "patient"
     groups = by_patient(recordings) if per_patient else {"": list(recordings)}
-    panels, short = {}, set()
+    models_by_path, short = {}, set()
     for group in groups.values():
         paths = {recording.path for recording in group}
-        own = [lesson for lesson in lessons if lesson.source.path in paths]
+        own = [labelled for labelled in training_rows if labelled.source.path in paths]
         models = {}
-        for fold in sorted({fold for path in paths for fold in allotments[path].folds}):
+        for fold in sorted({fold for path in paths for fold in assignments[path].folds}):
             kept = narrowed(
-                own, [allotments[x.source.path].may_train(fold, x.ends, pipeline.window) for x in own]
+                own, [assignments[x.source.path].may_train(fold, x.ends, pipeline.window) for x in own]
             )
             if any(x.labels.any() for x in kept) and not all(x.labels.all() for x in kept):
                 models[fold] = fit_model(pipeline, kept, seed)
         for recording in group:
-            allotment = allotments[recording.path]
-            if not set(allotment.folds) <= set(models):
+            assignment = assignments[recording.path]
+            if not set(assignment.folds) <= set(models):
                 short.add(patient_of(recording))
-            if judges := {fold: models[fold] for fold in allotment.folds if fold in models}:
-                panels[recording.path] = Panel(allotment, judges)
+            if held_out := {fold: models[fold] for fold in assignment.folds if fold in models}:
+                models_by_path[recording.path] = FoldModels(assignment, held_out)
     lack = f"with --split {split}, too little is left to train on, in and out of seizures"
-    if not panels:
+    if not models_by_path:
         remedy = "Add seizures of the same patients, or use --pooled" if per_patient else "Add recordings"
         raise InputError(f"{lack}. {remedy}.")
     if short:
         message = f"{lack}, for {len(short)} patient(s). What could not be scored is left out."
         warnings.warn(message[0].upper() + message[1:], IctalWarning, stacklevel=2)
-    return panels
+    return models_by_path
 
 
-def _published_epochs(trial: Trial, epoching: Epoching) -> Trial:
-    wanted = epoching.wanted(trial.source, trial.ends)
+def _published_epochs(result: RecordingResult, epoching: Epoching) -> RecordingResult:
+    wanted = epoching.wanted(result.source, result.ends)
     return replace(
-        trial, ends=trial.ends[wanted], labels=trial.labels[wanted], probability=trial.probability[wanted]
+        result, ends=result.ends[wanted], labels=result.labels[wanted], probability=result.probability[wanted]
     )

@@ -7,32 +7,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.learning.evaluation.held_out import Trial
+from ictal.learning.evaluation.held_out import RecordingResult
 from ictal.learning.evaluation.scoring import by_key, event_figures, share
 from ictal.learning.training.examples import patient_of
 
 Shares = dict[str, float | None]
 
 
-def figures(trials: Sequence[Trial]) -> dict[str, Any]:
+def figures(results: Sequence[RecordingResult]) -> dict[str, Any]:
     """The object that `ictal evaluate --json` prints."""
-    patients = by_key((patient_of(trial.source), trial.tally) for trial in trials)
-    own: dict[str, list[Trial]] = {patient: [] for patient in patients}
-    for trial in trials:
-        own[patient_of(trial.source)].append(trial)
+    patients = by_key((patient_of(result.source), result.tally) for result in results)
+    own: dict[str, list[RecordingResult]] = {patient: [] for patient in patients}
+    for result in results:
+        own[patient_of(result.source)].append(result)
     windows = {patient: _window_figures(theirs) for patient, theirs in own.items()}
-    datasets = sorted({trial.source.dataset for trial in trials})
+    datasets = sorted({result.source.dataset for result in results})
     return {
-        "windows": _window_figures(trials),
+        "windows": _window_figures(results),
         "windows_by_patient": mean_shares(list(windows.values())),
-        "window_count": sum(len(trial.labels) for trial in trials),
-        "seizure_window_count": sum(int(trial.labels.sum()) for trial in trials),
+        "window_count": sum(len(result.labels) for result in results),
+        "seizure_window_count": sum(int(result.labels.sum()) for result in results),
         "events": event_figures(list(patients.values())),
-        "assessed": share(sum(t.assessed for t in trials), sum(t.tally.seconds for t in trials)),
+        "assessed": share(sum(t.assessed for t in results), sum(t.tally.seconds for t in results)),
         "curve": [
             {"threshold": threshold}
-            | event_figures(list(by_key((patient_of(t.source), t.sweep[threshold]) for t in trials).values()))
-            for threshold in trials[0].sweep
+            | event_figures(
+                list(by_key((patient_of(t.source), t.sweep[threshold]) for t in results).values())
+            )
+            for threshold in results[0].sweep
         ],
         "datasets": {
             name: event_figures(
@@ -66,12 +68,12 @@ def mean_shares(patients: Sequence[Shares]) -> Shares:
     return {name: statistics.fmean(values) if values else None for name, values in defined.items()}
 
 
-def _window_figures(trials: Sequence[Trial]) -> Shares:
+def _window_figures(results: Sequence[RecordingResult]) -> Shares:
     from sklearn.metrics import roc_auc_score
 
-    labels = np.concatenate([trial.labels for trial in trials])
-    called = np.concatenate([trial.probability >= trial.threshold for trial in trials])
-    probability = np.concatenate([trial.probability for trial in trials])
+    labels = np.concatenate([result.labels for result in results])
+    called = np.concatenate([result.probability >= result.threshold for result in results])
+    probability = np.concatenate([result.probability for result in results])
     has_both = labels.any() and not labels.all()
     return verdict_figures(labels, called) | {
         "auc": float(roc_auc_score(labels, probability)) if has_both else None

@@ -18,7 +18,7 @@ SplitName = Literal["patient", "seizure", "windows"]
 
 
 @dataclass(frozen=True)
-class Stretches:
+class TimeSplit:
     """A recording cut at the times `cuts`, with one fold for each stretch."""
 
     folds: tuple[int, ...]
@@ -34,7 +34,7 @@ class Stretches:
 
 
 @dataclass(frozen=True)
-class Shuffle:
+class WindowSplit:
     """A recording whose windows, `step` seconds apart, are dealt to `count` folds at random."""
 
     count: int
@@ -55,20 +55,20 @@ class Shuffle:
         return np.asarray(self.fold_of(ends, window) != fold)
 
 
-Allotment = Stretches | Shuffle
+FoldAssignment = TimeSplit | WindowSplit
 
 
-def allot(
+def assign_folds(
     recordings: Sequence[AnnotatedRecording], split: SplitName, folds: int, step: float, seed: int
-) -> dict[Path, Allotment]:
+) -> dict[Path, FoldAssignment]:
     """How each recording's windows fall into folds."""
     if split == "seizure":
         return _by_seizure(recordings, folds, seed)
     if split == "windows":
         names = {r.path: f"{patient_of(r)}/{r.path.name}".encode() for r in recordings}
-        return {path: Shuffle(folds, step, (seed, zlib.crc32(name))) for path, name in names.items()}
+        return {path: WindowSplit(folds, step, (seed, zlib.crc32(name))) for path, name in names.items()}
     fold_of = patient_folds(recordings, folds, seed)
-    return {recording.path: Stretches((fold_of[patient_of(recording)],)) for recording in recordings}
+    return {recording.path: TimeSplit((fold_of[patient_of(recording)],)) for recording in recordings}
 
 
 def by_patient(recordings: Sequence[AnnotatedRecording]) -> dict[str, list[AnnotatedRecording]]:
@@ -93,12 +93,14 @@ def patient_folds(recordings: Sequence[AnnotatedRecording], folds: int, seed: in
     return {patient: index % folds for index, patient in enumerate(patients)}
 
 
-def _by_seizure(recordings: Sequence[AnnotatedRecording], folds: int, seed: int) -> dict[Path, Allotment]:
+def _by_seizure(
+    recordings: Sequence[AnnotatedRecording], folds: int, seed: int
+) -> dict[Path, FoldAssignment]:
     """Each seizure takes the signal around it, and the seizure-free recordings that follow it."""
     if (total := sum(len(recording.seizures) for recording in recordings)) < 2:
         raise InputError(f"a split by seizure needs two seizures, and this data has {total}. Add recordings.")
     random = np.random.default_rng(seed)
-    allotments: dict[Path, Allotment] = {}
+    assignments: dict[Path, FoldAssignment] = {}
     dealt = 0
     for own in by_patient(recordings).values():
         count = max(sum(len(recording.seizures) for recording in own), 1)
@@ -109,6 +111,6 @@ def _by_seizure(recordings: Sequence[AnnotatedRecording], folds: int, seed: int)
             seizures = sorted(recording.seizures)
             taken = [waiting.pop(0) for _ in seizures] or [latest]
             cuts = [(earlier.end + later.onset) / 2 for earlier, later in pairwise(seizures)]
-            allotments[recording.path] = Stretches(tuple(taken), tuple(sorted(cuts)))
+            assignments[recording.path] = TimeSplit(tuple(taken), tuple(sorted(cuts)))
             latest = taken[-1]
-    return allotments
+    return assignments

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ictal.detection.events.alarm import AlarmRule, from_log_odds, log_odds
 from ictal.detection.model.fitted import SENSITIVITIES, Model, OperatingPoint
 from ictal.eeg.datasets.load import AnnotatedRecording
-from ictal.learning.evaluation.held_out import Panel
+from ictal.learning.evaluation.held_out import FoldModels
 from ictal.learning.evaluation.scoring import AFTER, BEFORE
 
 # With room for fewer false alarms than this, the data cannot place a threshold.
@@ -84,16 +84,20 @@ def with_points(model: Model, points: Sequence[OperatingPoint]) -> Model:
     return Model(model.manifest.model_copy(update={"operating_points": tuple(points)}), model.fitted)
 
 
-def cross_calibrated(panels: Mapping[Path, Panel], traces: Sequence[Trace]) -> dict[Path, Panel]:
+def cross_calibrated(
+    models_by_path: Mapping[Path, FoldModels], traces: Sequence[Trace]
+) -> dict[Path, FoldModels]:
     """The panels of a split by patient, each fold's thresholds chosen on the other folds' people."""
     models = {}
-    for fold, model in {fold: one for panel in panels.values() for fold, one in panel.models.items()}.items():
-        others = [trace for trace in traces if fold not in panels[trace.source.path].models]
+    for fold, model in {
+        fold: one for fold_models in models_by_path.values() for fold, one in fold_models.by_fold.items()
+    }.items():
+        others = [trace for trace in traces if fold not in models_by_path[trace.source.path].by_fold]
         recipe, channels = model.recipe, len(model.manifest.channels)
         models[fold] = with_points(
             model, operating_points(others, recipe.alarm, recipe.step, "custom", channels)
         )
     return {
-        path: Panel(panel.allotment, {fold: models[fold] for fold in panel.models})
-        for path, panel in panels.items()
+        path: FoldModels(fold_models.assignment, {fold: models[fold] for fold in fold_models.by_fold})
+        for path, fold_models in models_by_path.items()
     }

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.datasets.load import AnnotatedRecording
-from ictal.learning.evaluation.splits import Allotment
+from ictal.learning.evaluation.splits import FoldAssignment
 from ictal.learning.ranking.coverage import Coverage
 from ictal.learning.ranking.excerpt import read_excerpt
 from ictal.parallel import Workers
@@ -62,7 +62,7 @@ class _Spectra:
 
 def measure_choices(
     patients: Mapping[str, Sequence[AnnotatedRecording]],
-    allotments: Mapping[Path, Allotment],
+    assignments: Mapping[Path, FoldAssignment],
     folds: Sequence[Fold],
     seed: int,
     workers: Workers,
@@ -72,7 +72,7 @@ def measure_choices(
     for fold in folds:
         for patient in fold.patients:
             wanted.setdefault(patient, set()).update(*fold.choices)
-    read = partial(_read_spectra, allotments, max(fold.number for fold in folds) + 1)
+    read = partial(_read_spectra, assignments, max(fold.number for fold in folds) + 1)
     jobs = [(patients[patient], sorted(pairs)) for patient, pairs in wanted.items()]
     spectra = dict(zip(wanted, workers.map(read, jobs, "Reading pairs"), strict=True))
     testable = [fold for fold in folds if _is_testable(fold, spectra)]
@@ -80,10 +80,12 @@ def measure_choices(
 
 
 def _read_spectra(
-    allotments: Mapping[Path, Allotment], folds: int, job: tuple[Sequence[AnnotatedRecording], list[str]]
+    assignments: Mapping[Path, FoldAssignment],
+    folds: int,
+    job: tuple[Sequence[AnnotatedRecording], list[str]],
 ) -> _Spectra:
     sources, pairs = job
-    excerpt = read_excerpt(sources, partial(_derivable, pairs), _WINDOWING, allotments, folds)
+    excerpt = read_excerpt(sources, partial(_derivable, pairs), _WINDOWING, assignments, folds)
     bands = {}
     for index, pair in enumerate(excerpt.windows.channels):
         magnitudes = np.abs(np.fft.rfft(excerpt.windows.samples[:, index]))

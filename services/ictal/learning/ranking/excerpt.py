@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.scoring.extraction import cut_recording
 from ictal.detection.windows.cutter import Cut
+from ictal.detection.windows.reading import cut_recording
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
 from ictal.eeg.recording import Recording
-from ictal.learning.evaluation.splits import Allotment
+from ictal.learning.evaluation.splits import FoldAssignment
 from ictal.learning.training.examples import window_labels
 from ictal.plugin import Windowing, Windows
 
@@ -35,22 +35,22 @@ class Excerpt:
 
 def read_excerpt(
     sources: Sequence[AnnotatedRecording],
-    wire: Wire,
+    montage_for: Wire,
     windowing: Windowing,
-    allotments: Mapping[Path, Allotment],
+    assignments: Mapping[Path, FoldAssignment],
     folds: int,
 ) -> Excerpt:
     """Windows that do not overlap, spread evenly over the seizures and over the rest.
 
     A channel that a recording lacks is unusable there.
     """
-    wired = list(_wired(sources, wire))
+    wired = list(_montage_of(sources, montage_for))
     channels = tuple(dict.fromkeys(channel for *_, montage in wired for channel in montage.channels))
     ictal_seconds = sum(seizure.duration for source, *_ in wired for seizure in source.seizures)
     other_seconds = (
         sum(span.duration for _, recording, _ in wired for span in recording.segments) - ictal_seconds
     )
-    thinner = _Thinner(other_seconds / windowing.length, ictal_seconds / windowing.length)
+    subsampler = _Subsampler(other_seconds / windowing.length, ictal_seconds / windowing.length)
     samples = [np.zeros((0, len(channels), windowing.size), np.float32)]
     usable = [np.zeros((0, len(channels)), np.bool_)]
     labels = [np.zeros(0, np.bool_)]
@@ -59,7 +59,7 @@ def read_excerpt(
         places = [channels.index(channel) for channel in montage.channels]
         for cut in _cuts(recording, montage, windowing):
             ictal = window_labels(np.array(cut.ends), windowing.length, source.seizures)
-            kept = thinner.keep(ictal) & (2 * (cut.quality == 0).sum(axis=1) >= len(places))
+            kept = subsampler.keep(ictal) & (2 * (cut.quality == 0).sum(axis=1) >= len(places))
             ends = np.array(cut.ends)[kept]
             labels.append(ictal[kept])
             usable.append(np.zeros((len(ends), len(channels)), np.bool_))
@@ -68,16 +68,16 @@ def read_excerpt(
             samples[-1][:, places] = cut.samples[0][kept]
             samples[-1][~usable[-1]] = 0
             if folds:
-                allotment = allotments[source.path]
-                tested.append(allotment.fold_of(ends, windowing.length) == np.arange(folds)[:, None])
+                assignment = assignments[source.path]
+                tested.append(assignment.fold_of(ends, windowing.length) == np.arange(folds)[:, None])
                 trained.append(
-                    np.array([allotment.may_train(f, ends, windowing.length) for f in range(folds)])
+                    np.array([assignment.may_train(f, ends, windowing.length) for f in range(folds)])
                 )
     windows = Windows(np.concatenate(samples), channels, np.concatenate(usable))
     return Excerpt(windows, np.concatenate(labels), np.hstack(tested), np.hstack(trained))
 
 
-class _Thinner:
+class _Subsampler:
     """Keeps every so many windows of each class, given how many there will be."""
 
     def __init__(self, others: float, ictal: float) -> None:
@@ -93,13 +93,13 @@ class _Thinner:
         return kept
 
 
-def _wired(
-    sources: Sequence[AnnotatedRecording], wire: Wire
+def _montage_of(
+    sources: Sequence[AnnotatedRecording], montage_for: Wire
 ) -> Iterator[tuple[AnnotatedRecording, Recording, Montage]]:
     for source in sources:
         recording = source.open()
         with about(source.path):
-            montage = wire(recording.labels)
+            montage = montage_for(recording.labels)
         if montage:
             yield source, recording, montage
 

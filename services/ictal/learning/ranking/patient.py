@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import IctalError, IctalWarning, PluginError
-from ictal.learning.evaluation.splits import Allotment
+from ictal.learning.evaluation.splits import FoldAssignment
 from ictal.learning.ranking.excerpt import Excerpt, read_excerpt
 from ictal.plugin import Ranker, Windows
 from ictal.plugin._catalog import installed
@@ -27,7 +27,7 @@ Scores = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Judge:
+class RankerSpec:
     """A ranker by name, so that it can be sent to another process."""
 
     ranker: str
@@ -39,12 +39,12 @@ class Judge:
         return installed().create(Ranker, self.ranker, self.parameters)  # type: ignore[type-abstract]
 
     def score(
-        self, allotments: Mapping[Path, Allotment], folds: int, sources: Sequence[AnnotatedRecording]
+        self, assignments: Mapping[Path, FoldAssignment], folds: int, sources: Sequence[AnnotatedRecording]
     ) -> tuple[Scores, list[Scores]]:
         """The scores from all of a patient's signal, and from what each fold may train on."""
         plugin = self.plugin()
         excerpt = read_excerpt(
-            sources, partial(_electrodes, self.montage), plugin.windowing, allotments, folds
+            sources, partial(_electrodes, self.montage), plugin.windowing, assignments, folds
         )
         _take_average_reference(excerpt.windows)
         whole = self._scores(plugin, excerpt, np.ones_like(excerpt.labels))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ictal.eeg.datasets.load import AnnotatedRecording
-from ictal.learning.ranking.patient import Judge
+from ictal.learning.ranking.patient import RankerSpec
 from ictal.learning.ranking.survey import Plan, Split, survey
 from ictal.parallel import Workers
 
@@ -19,6 +19,6 @@ def auc_by_electrodes(
     It is None for a number of electrodes that the recordings lack, or if they cannot be split.
     """
     plan = Plan(split=split, counts=tuple(PUBLISHED_AUC))
-    validation = survey(recordings, Judge("forest", {}, "auto", seed), plan, workers)["validation"]
+    validation = survey(recordings, RankerSpec("forest", {}, "auto", seed), plan, workers)["validation"]
     measured = {point["electrodes"]: point["auc"] for point in validation["curve"]} if validation else {}
     return {count: measured.get(count) for count in PUBLISHED_AUC}

@@ -68,8 +68,8 @@ def _cross_validated(
 ) -> Line:
     """The line with our figures for the recipe that its first word names."""
     recipe = load_recipe(line.method.partition(",")[0], overrides)
-    trials = CrossValidation(recordings, recipe, _SPLITS, workers, seed).trials(Conditions())
-    results = [figures(trials[split]) for split in _SPLITS]
+    by_split = CrossValidation(recordings, recipe, _SPLITS, workers, seed).results(Conditions())
+    results = [figures(by_split[split]) for split in _SPLITS]
     shuffled, by_seizure, by_patient = (
         _pick(result["windows" if pooled else "windows_by_patient"], line.measures) for result in results
     )

@@ -8,7 +8,7 @@ from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import InputError
-from ictal.learning.training.examples import collect_lessons, patient_of
+from ictal.learning.training.examples import collect_labelled_rows, patient_of
 from ictal.learning.training.fit import described, examples_of
 from ictal.parallel import Workers
 
@@ -27,9 +27,9 @@ def adapt(
     plan = model.recipe.training
     plan = plan.model_copy(update={"copies": max(plan.copies, _COPIES)}) if plan.scenes else plan
     pipeline = Pipeline(model.recipe.model_copy(update={"training": plan}))
-    lessons = collect_lessons(recordings, pipeline, seed, workers or Workers())
-    fitted = pipeline.adapt(model.fitted, examples_of(lessons), seed)
-    data = described(lessons, seed)
+    training_rows = collect_labelled_rows(recordings, pipeline, seed, workers or Workers())
+    fitted = pipeline.adapt(model.fitted, examples_of(training_rows), seed)
+    data = described(training_rows, seed)
     seen: list[JsonValue] = []
     for known in (model.manifest.training_data.get("fingerprints"), data["fingerprints"]):
         seen += known if isinstance(known, list) else []

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ictal.detection.model.pipeline import Pipeline
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import IctalWarning
-from ictal.learning.training.examples import Lesson, patient_of, window_labels
+from ictal.learning.training.examples import LabelledRows, patient_of, window_labels
 
 
 class Epoching:
@@ -43,14 +43,16 @@ class Epoching:
             wanted |= (ends - self._window >= onset - self._farthest) & (ends <= onset - self._nearest)
         return wanted
 
-    def apply(self, lessons: Sequence[Lesson]) -> list[Lesson]:
-        return narrowed(lessons, [self.wanted(lesson.source, lesson.ends) for lesson in lessons])
+    def apply(self, training_rows: Sequence[LabelledRows]) -> list[LabelledRows]:
+        return narrowed(
+            training_rows, [self.wanted(labelled.source, labelled.ends) for labelled in training_rows]
+        )
 
 
-def narrowed(lessons: Sequence[Lesson], kept: Sequence[NDArray[np.bool_]]) -> list[Lesson]:
+def narrowed(training_rows: Sequence[LabelledRows], kept: Sequence[NDArray[np.bool_]]) -> list[LabelledRows]:
     """The lessons with only these windows of each. One that is left with none is dropped."""
     return [
-        lesson if windows.all() else lesson.only(windows)
-        for lesson, windows in zip(lessons, kept, strict=True)
+        labelled if windows.all() else labelled.only(windows)
+        for labelled, windows in zip(training_rows, kept, strict=True)
         if windows.any()
     ]

@@ -18,9 +18,9 @@ from ictal.detection.windows.inputs import montage_for_recipe
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import Span
-from ictal.learning.augmentation.augmenter import Stage, excerpts
-from ictal.learning.augmentation.mixup import Hosts
-from ictal.learning.augmentation.patient_signals import Footage
+from ictal.learning.augmentation.augmenter import Augmenter, excerpts
+from ictal.learning.augmentation.mixup import MixupSources
+from ictal.learning.augmentation.patient_signals import PatientSignals
 from ictal.parallel import Workers
 from ictal.plugin import Arrays, Rows
 
@@ -29,7 +29,7 @@ _EARLY_SECONDS = 25.0
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class LabelledRows:
     """What one recording has to teach: rows as the classifier sees them, and when their windows end."""
 
     source: AnnotatedRecording
@@ -39,9 +39,9 @@ class Lesson:
     ends: NDArray[np.float64]
     blended: NDArray[np.bool_]
 
-    def only(self, windows: NDArray[np.bool_]) -> "Lesson":
+    def only(self, windows: NDArray[np.bool_]) -> "LabelledRows":
         kept = (self.labels[windows], self.ends[windows], self.blended[windows])
-        return Lesson(self.source, self.duration, self.rows[windows], *kept)
+        return LabelledRows(self.source, self.duration, self.rows[windows], *kept)
 
 
 def patient_of(recording: AnnotatedRecording) -> str:
@@ -58,14 +58,14 @@ def window_labels(ends: NDArray[np.float64], window: float, seizures: Sequence[S
     return labels
 
 
-def collect_lessons(
+def collect_labelled_rows(
     recordings: Sequence[AnnotatedRecording],
     pipeline: Pipeline,
     seed: int,
     workers: Workers,
     starts: Mapping[Path, list[Arrays]] | None = None,
     fold_of: Callable[[AnnotatedRecording], Hashable] = lambda _: 0,
-) -> list[Lesson]:
+) -> list[LabelledRows]:
     """One lesson for each recording that has an assessable window. Its contexts begin from `starts`.
 
     Only recordings of the same fold are blended, so that no model hears the people whom it will judge.
@@ -74,47 +74,49 @@ def collect_lessons(
     patients: dict[str, list[AnnotatedRecording]] = {}
     for source in recordings:
         patients.setdefault(patient_of(source), []).append(source)
-    hosts: dict[Hashable, list[AnnotatedRecording]] = {}
+    partners: dict[Hashable, list[AnnotatedRecording]] = {}
     for own in patients.values():
         for source in [] if any(one.seizures for one in own) else own:
-            hosts.setdefault(fold_of(source), []).append(source)
+            partners.setdefault(fold_of(source), []).append(source)
     jobs = [
-        _Job(
+        _LabellingJob(
             source,
             patients[patient_of(source)],
-            hosts.get(fold_of(source), []),
+            partners.get(fold_of(source), []),
             (starts or {}).get(source.path, pipeline.new_states()),
         )
         for source in recordings
     ]
-    lessons = workers.map(partial(_lesson, pipeline, seed, allowance), jobs, "Measuring")
-    return [lesson for lesson in lessons if lesson]
+    training_rows = workers.map(partial(_label_recording, pipeline, seed, allowance), jobs, "Measuring")
+    return [labelled for labelled in training_rows if labelled]
 
 
-class _Job(NamedTuple):
+class _LabellingJob(NamedTuple):
     source: AnnotatedRecording
     same_patient: list[AnnotatedRecording]
-    hosts: list[AnnotatedRecording]
+    partners: list[AnnotatedRecording]
     start: list[Arrays]
 
 
 _Part = tuple[Rows, NDArray[np.bool_], NDArray[np.float64], NDArray[np.bool_]]
 
 
-def _lesson(pipeline: Pipeline, seed: int, allowance: float, job: _Job) -> Lesson | None:
-    source, staging = job.source, pipeline.recipe.training.scenes
-    footage = Footage(job.same_patient, partial(montage_for_recipe, pipeline.recipe))
-    recording, montage = footage.open(source)
+def _label_recording(
+    pipeline: Pipeline, seed: int, allowance: float, job: _LabellingJob
+) -> LabelledRows | None:
+    source, augmentation = job.source, pipeline.recipe.training.scenes
+    signals = PatientSignals(job.same_patient, partial(montage_for_recipe, pipeline.recipe))
+    recording, montage = signals.open(source)
     check_signals(recording, montage.inputs)
     random = np.random.default_rng([seed, zlib.crc32(f"{patient_of(source)}/{source.path.name}".encode())])
-    if staging:
-        parts = list(_staged(pipeline, job, footage, staging, allowance, random))
+    if augmentation:
+        parts = list(_augmented(pipeline, job, signals, augmentation, allowance, random))
     else:
-        parts = list(_as_recorded(pipeline, job, footage, allowance, random))
+        parts = list(_as_recorded(pipeline, job, signals, allowance, random))
     if not any(len(rows) for rows, *_ in parts):
         return None
     rows, *arrays = zip(*parts, strict=True)
-    return Lesson(source, recording.duration, Rows.joined(rows), *map(np.concatenate, arrays))
+    return LabelledRows(source, recording.duration, Rows.joined(rows), *map(np.concatenate, arrays))
 
 
 def _gains(plan: TrainingPlan, count: int, random: np.random.Generator) -> NDArray[np.float64]:
@@ -123,10 +125,14 @@ def _gains(plan: TrainingPlan, count: int, random: np.random.Generator) -> NDArr
 
 
 def _as_recorded(
-    pipeline: Pipeline, job: _Job, footage: Footage, allowance: float, random: np.random.Generator
+    pipeline: Pipeline,
+    job: _LabellingJob,
+    signals: PatientSignals,
+    allowance: float,
+    random: np.random.Generator,
 ) -> Iterator[_Part]:
     plan = pipeline.recipe.training
-    recording, montage = footage.open(job.source)
+    recording, montage = signals.open(job.source)
     windows = plan.copies * recording.duration / pipeline.recipe.step
     for gain in _gains(plan, plan.copies, random):
         for part in contextualise_recording(pipeline, montage, recording, deepcopy(job.start), gain):
@@ -137,40 +143,40 @@ def _as_recorded(
             yield part.rows[kept], ictal[kept], part.ends[kept], np.zeros(kept.sum(), np.bool_)
 
 
-def _staged(
+def _augmented(
     pipeline: Pipeline,
-    job: _Job,
-    footage: Footage,
-    staging: Staging,
+    job: _LabellingJob,
+    signals: PatientSignals,
+    augmentation: Staging,
     allowance: float,
     random: np.random.Generator,
 ) -> Iterator[_Part]:
     plan, source = pipeline.recipe.training, job.source
-    recording, montage = footage.open(source)
+    recording, montage = signals.open(source)
     rate = max(windowing.rate for windowing in pipeline.windowings)
-    stage = Stage(source, footage, staging, rate, random)
+    augmenter = Augmenter(source, signals, augmentation, rate, random)
     # Seizures are the scarce part, and only the same patient's other signal is a fair contrast to them.
     is_seizing = any(other.seizures for other in job.same_patient)
-    copies: list[Hosts | None] = [None] * (plan.copies if is_seizing else -(-plan.copies // 2))
-    if is_seizing and job.hosts:
-        hosts = Hosts(job.hosts, partial(montage_for_recipe, pipeline.recipe), rate, random)
-        copies += [hosts] * staging.blends
+    copies: list[MixupSources | None] = [None] * (plan.copies if is_seizing else -(-plan.copies // 2))
+    if is_seizing and job.partners:
+        partners = MixupSources(job.partners, partial(montage_for_recipe, pipeline.recipe), rate, random)
+        copies += [partners] * augmentation.blends
     spans = [(span, copy) for copy in copies for span in excerpts(recording, random)]
     for index, gain in zip(random.permutation(len(spans)), _gains(plan, len(spans), random), strict=True):
         span, mixed_with = spans[index]
         has_seizure = any(one.onset < span.end and span.onset < one.end for one in source.seizures)
         if not has_seizure and allowance <= 0:
             continue
-        scene = stage.scene(span, gain, mixed_with)
+        scene = augmenter.scene(span, gain, mixed_with)
         states = deepcopy(job.start)
         for part in measure_signal(pipeline, scene.samples, montage.channels, scene.rate):
             rows = pipeline.contextualise(part.rows, states)
             ictal = window_labels(part.ends, pipeline.window, scene.seizures)
             early = [Span(one.onset, min(one.duration, _EARLY_SECONDS)) for one in scene.seizures]
             emphasis = np.select([window_labels(part.ends, pipeline.window, early), ictal], [2, 0.7], 1)
-            kept = random.random(len(rows)) < staging.windows * emphasis
+            kept = random.random(len(rows)) < augmentation.windows * emphasis
             kept &= (part.ends > scene.lead) & rows.usable.any(axis=1)
-            after = [Span(one.end, staging.guard) for one in scene.seizures]
+            after = [Span(one.end, augmentation.guard) for one in scene.seizures]
             kept &= ictal | ~window_labels(part.ends, pipeline.window, after)
             allowance -= 0 if has_seizure else kept.sum() * rows.values[0].nbytes
             ends = span.onset + (part.ends[kept] - scene.lead) * scene.speed

@@ -13,7 +13,7 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import InputError
 from ictal.learning.training.carry_over import starting_states
 from ictal.learning.training.epoching import Epoching
-from ictal.learning.training.examples import Lesson, collect_lessons, patient_of
+from ictal.learning.training.examples import LabelledRows, collect_labelled_rows, patient_of
 from ictal.learning.training.fingerprints import fingerprints
 from ictal.parallel import Workers
 from ictal.plugin import Examples, Rows
@@ -24,10 +24,10 @@ def train(
 ) -> Model:
     pipeline = Pipeline(recipe)
     recordings, workers = eligible(recordings, recipe), workers or Workers()
-    lessons = collect_lessons(
+    training_rows = collect_labelled_rows(
         recordings, pipeline, seed, workers, starting_states(recordings, pipeline, workers)
     )
-    return fit_model(pipeline, Epoching(recordings, pipeline).apply(lessons), seed)
+    return fit_model(pipeline, Epoching(recordings, pipeline).apply(training_rows), seed)
 
 
 def eligible(recordings: Sequence[AnnotatedRecording], recipe: Recipe) -> list[AnnotatedRecording]:
@@ -42,40 +42,40 @@ def eligible(recordings: Sequence[AnnotatedRecording], recipe: Recipe) -> list[A
     return kept
 
 
-def examples_of(lessons: Sequence[Lesson]) -> Examples:
-    ictal = sum(int(lesson.labels.sum()) for lesson in lessons)
-    if not 0 < ictal < sum(len(lesson.labels) for lesson in lessons):
+def examples_of(training_rows: Sequence[LabelledRows]) -> Examples:
+    ictal = sum(int(labelled.labels.sum()) for labelled in training_rows)
+    if not 0 < ictal < sum(len(labelled.labels) for labelled in training_rows):
         lacking = "outside a seizure" if ictal else "in a seizure"
         raise InputError(f"no usable window of the training data lies {lacking}. Add recordings with some.")
-    _, patients = np.unique([patient_of(lesson.source) for lesson in lessons], return_inverse=True)
-    blended = np.concatenate([lesson.blended for lesson in lessons])
+    _, patients = np.unique([patient_of(labelled.source) for labelled in training_rows], return_inverse=True)
+    blended = np.concatenate([labelled.blended for labelled in training_rows])
     return Examples(
-        Rows.joined([lesson.rows for lesson in lessons]),
-        np.concatenate([lesson.labels for lesson in lessons]),
-        np.repeat(patients, [len(lesson.labels) for lesson in lessons]),
+        Rows.joined([labelled.rows for labelled in training_rows]),
+        np.concatenate([labelled.labels for labelled in training_rows]),
+        np.repeat(patients, [len(labelled.labels) for labelled in training_rows]),
         blended if blended.any() else None,
     )
 
 
-def fit_model(pipeline: Pipeline, lessons: Sequence[Lesson], seed: int) -> Model:
-    examples = examples_of(lessons)
+def fit_model(pipeline: Pipeline, training_rows: Sequence[LabelledRows], seed: int) -> Model:
+    examples = examples_of(training_rows)
     manifest = Manifest(
         recipe=pipeline.pinned_recipe(),
         plugin_versions=pipeline.versions,
         channels=recipe_channels(pipeline.recipe),
         feature_names=examples.rows.names,
-        training_data=described(lessons, seed),
+        training_data=described(training_rows, seed),
     )
     return Model(manifest, pipeline.fit(examples, seed))
 
 
-def described(lessons: Sequence[Lesson], seed: int) -> dict[str, JsonValue]:
+def described(training_rows: Sequence[LabelledRows], seed: int) -> dict[str, JsonValue]:
     """Counts and digests only: a model file names no patient."""
     return {
-        "patients": len({patient_of(lesson.source) for lesson in lessons}),
-        "recordings": len(lessons),
-        "hours": round(sum(lesson.duration for lesson in lessons) / 3600, 2),
-        "seizures": sum(len(lesson.source.seizures) for lesson in lessons),
+        "patients": len({patient_of(labelled.source) for labelled in training_rows}),
+        "recordings": len(training_rows),
+        "hours": round(sum(labelled.duration for labelled in training_rows) / 3600, 2),
+        "seizures": sum(len(labelled.source.seizures) for labelled in training_rows),
         "seed": seed,
-        "fingerprints": fingerprints(lesson.source for lesson in lessons),
+        "fingerprints": fingerprints(labelled.source for labelled in training_rows),
     }

@@ -42,7 +42,7 @@ def status_banner(detection: Detection, rule: StatusRule, clock: time | None) ->
     )
 
 
-def doubts_banner(doubts: list[str]) -> str:
+def warnings_banner(doubts: list[str]) -> str:
     """What detection warned of, such as missing electrodes or a wrong unit, or nothing."""
     items = "".join(f"<li>{escape(doubt[:1].upper() + doubt[1:])}</li>" for doubt in doubts)
     return f'<div id="doubts"><strong>About this recording</strong><ol>{items}</ol></div>' if doubts else ""

@@ -15,13 +15,13 @@ from ictal.report.page.drivers import explain
 from ictal.report.page.excerpts import excerpts
 from ictal.report.page.montages import choose_views, electrodes_of
 from ictal.report.page.trends import Trends
-from ictal.report.page.wording import Censor, seconds_of_day
+from ictal.report.page.wording import Redactor, seconds_of_day
 
 _MOST_CHARACTERS = 14_000_000
 _MOST_NOTES = 5000
 
 
-def contents(recording: Recording, detection: Detection, engine: Engine, censor: Censor) -> dict[str, Any]:
+def contents(recording: Recording, detection: Detection, engine: Engine, redact: Redactor) -> dict[str, Any]:
     """The object that the scripts know as `page`. The EEG gets whatever room the rest leaves."""
     model, detected = engine.model, engine.montage
     views = choose_views(recording, detected)
@@ -42,13 +42,13 @@ def contents(recording: Recording, detection: Detection, engine: Engine, censor:
         "localises": explanation.localises,
         "clock": seconds_of_day(recording.start_clock) if recording.start_clock else None,
         "dateTime": f"{detection.start:%Y-%m-%d %H:%M:%S}" if detection.start else "n/a",
-        "eventsFile": _events_file(recording, censor),
+        "eventsFile": _events_file(recording, redact),
         "threshold": detection.threshold,
         "channels": detection.channels,
         "events": events,
         "notAssessed": [(s.onset, s.duration, reason_in_words(s.reason)) for s in detection.not_assessed],
         "alerts": [alert.time for alert in detection.status_alerts],
-        "notes": sorted((note.onset, note.duration or 0, censor(note.text)) for note in notes),
+        "notes": sorted((note.onset, note.duration or 0, redact(note.text)) for note in notes),
         "notesLeftOut": len(recording.annotations) - len(notes),
         "electrodes": {
             name: seen_from_above(name) for pair in channels_drawn for name in electrodes_of(pair)
@@ -63,6 +63,6 @@ def contents(recording: Recording, detection: Detection, engine: Engine, censor:
     }
 
 
-def _events_file(recording: Recording, censor: Censor) -> str:
+def _events_file(recording: Recording, redact: Redactor) -> str:
     """The name under which `ictal train` looks for the recording's seizures."""
-    return f"{censor(recording.path.stem).removesuffix('_eeg') if recording.path else 'recording'}_events.tsv"
+    return f"{redact(recording.path.stem).removesuffix('_eeg') if recording.path else 'recording'}_events.tsv"

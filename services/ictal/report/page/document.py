@@ -16,9 +16,9 @@ from ictal.eeg.messages import located
 from ictal.eeg.recording import Recording
 from ictal.eeg.text import counted, for_terminal, listed
 from ictal.errors import IctalWarning
-from ictal.report.page.answer import doubts_banner, findings, status_banner
+from ictal.report.page.answer import findings, status_banner, warnings_banner
 from ictal.report.page.contents import contents
-from ictal.report.page.wording import Censor, length
+from ictal.report.page.wording import Redactor, length
 
 _STYLES = ("page", "viewer", "print")
 # The scripts share one scope, and run in this order.
@@ -35,15 +35,15 @@ def review_page(
     """The page for a detection that was made on this recording with this model and these settings."""
     from ictal import __version__
 
-    censor = Censor(None if show_name else recording.patient_name)
-    engine, doubts = _engine_and_doubts(recording, model, settings)
-    data = contents(recording, detection, engine, censor)
+    redact = Redactor(None if show_name else recording.patient_name)
+    engine, doubts = _engine_and_warnings(recording, model, settings)
+    data = contents(recording, detection, engine, redact)
     style = "".join(_asset(f"{name}.css") for name in _STYLES)
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     channels = detection.channels
     used = listed(channels, 24) if detection.montage == "custom" else counted(len(channels), "channel")
     texts = {
-        "title": censor(recording.path.name) if recording.path else "Recording",
+        "title": redact(recording.path.name) if recording.path else "Recording",
         "about": " · ".join(_about(recording, show_name)),
         "model": detection.model,
         "description": for_terminal(model.recipe.description),
@@ -58,14 +58,14 @@ def review_page(
         script=script,
         simulated='<span id="simulated">Simulated EEG</span>' if _is_simulated(recording) else "",
         status=status_banner(detection, settings.status_rule, recording.start_clock),
-        doubts=doubts_banner([censor(doubt, longest=1000) for doubt in doubts]),
+        doubts=warnings_banner([redact(doubt, longest=1000) for doubt in doubts]),
         findings=findings(detection, settings.status_rule),
         # With no "<" left, no text can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     )
 
 
-def _engine_and_doubts(recording: Recording, model: Model, settings: Settings) -> tuple[Engine, list[str]]:
+def _engine_and_warnings(recording: Recording, model: Model, settings: Settings) -> tuple[Engine, list[str]]:
     """Detection gave these warnings in a terminal, which the page's reader has not seen."""
     with warnings.catch_warnings(record=True, action="always", category=IctalWarning) as caught:
         engine = engine_for(recording, model, settings)
@@ -75,7 +75,7 @@ def _engine_and_doubts(recording: Recording, model: Model, settings: Settings) -
 
 
 def _about(recording: Recording, show_name: bool) -> list[str]:
-    name = [Censor(None)(recording.patient_name)] if show_name and recording.patient_name else []
+    name = [Redactor(None)(recording.patient_name)] if show_name and recording.patient_name else []
     start = "No clock: times count from the start"
     if recording.start:
         start = f"Started {recording.start:%Y-%m-%d %H:%M:%S}"

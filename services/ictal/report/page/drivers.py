@@ -26,7 +26,7 @@ _QUIET_WINDOWS = 100
 _EVENTS_AT_ONCE = 50
 _MOST_DRIVERS = 5
 _SMALLEST_SHARE = 0.02
-_SUREST = 1e-6
+_PROBABILITY_MARGIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,9 @@ def _drivers(
 
     def log_odds(from_alarm: NDArray[np.bool_]) -> NDArray[np.float64]:
         mixed = replace(alarming, values=np.where(from_alarm, alarming.values, quiet))
-        probability = np.clip(model.score(mixed).probability.astype(np.float64), _SUREST, 1 - _SUREST)
+        probability = np.clip(
+            model.score(mixed).probability.astype(np.float64), _PROBABILITY_MARGIN, 1 - _PROBABILITY_MARGIN
+        )
         return np.asarray(np.log(probability / (1 - probability)).reshape(len(events), -1).mean(axis=1))
 
     families = _families(alarming.names)
@@ -126,7 +128,7 @@ def _drivers(
     whole = log_odds(everything) - log_odds(~everything)
     masks = (np.isin(np.arange(len(everything)), columns) for columns in families.values())
     effects = np.maximum([whole + log_odds(mask) - log_odds(~mask) for mask in masks], 0)
-    shares = effects / np.maximum(effects.sum(axis=0), _SUREST)
+    shares = effects / np.maximum(effects.sum(axis=0), _PROBABILITY_MARGIN)
     rises = (
         np.nan_to_num(alarming.values - quiet).reshape(len(events), _ALARM_WINDOWS, *calm.shape).mean(axis=1)
     )

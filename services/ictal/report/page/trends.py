@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ictal.detection.results import Detection
-from ictal.detection.scoring.extraction import cut_recording
 from ictal.detection.windows.cutter import Cut
+from ictal.detection.windows.reading import cut_recording
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.recording import Recording
 from ictal.report.page.amplitude import Amplitudes, Values, on_amplitude_axis

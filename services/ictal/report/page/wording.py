@@ -10,7 +10,7 @@ _WITHHELD = "[name]"
 _DAY = 86400
 
 
-class Censor:
+class Redactor:
     """Makes a recording's text fit to show, without the words of a name that was not asked for."""
 
     def __init__(self, name: str | None) -> None:

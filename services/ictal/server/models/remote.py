@@ -15,7 +15,7 @@ from ictal.addresses import is_loopback
 from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.errors import InputError, PluginError
 from ictal.plugin import Arrays, Classifier, Examples, Feature, Rows, Scores, Windowing, Windows
-from ictal.plugin._catalog import AnyPlugin, Catalog, kind_of
+from ictal.plugin._catalog import AnyPlugin, PluginCatalog, kind_of
 from ictal.server.rpc.tensors import from_tensor, to_rows, to_tensor
 from ictal.server.settings import MEGABYTE, Settings
 from ictal.v1 import feature_pb2
@@ -159,7 +159,7 @@ class RemoteClassifier(Classifier):
         return score
 
 
-class RemoteCatalog(Catalog):
+class RemoteCatalog(PluginCatalog):
     """The installed plugins, except those that the settings place on a host."""
 
     def __init__(self, settings: Settings) -> None:
@@ -174,7 +174,7 @@ class RemoteCatalog(Catalog):
         def twin() -> AnyPlugin:
             if name not in self.names(kind_of(contract)):
                 raise PluginUnavailableError(f"the host of plugin {name!r} is away.")
-            return Catalog.create(self, contract, name, parameters)
+            return PluginCatalog.create(self, contract, name, parameters)
 
         choice = PluginChoice(name=name, parameters_json=json.dumps(dict(parameters)))
         plugin: AnyPlugin = stand_in(self._hosts[name], choice, twin)

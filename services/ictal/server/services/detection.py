@@ -8,8 +8,8 @@ from tempfile import NamedTemporaryFile
 
 from ictal.detection.offline import Collector, unless_failed
 from ictal.detection.results import Detection, Update
-from ictal.detection.scoring.extraction import positioned_chunks
 from ictal.detection.windows.inputs import montage_for_model
+from ictal.detection.windows.reading import positioned_chunks
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.readers.edf.header import is_edf
 from ictal.eeg.readers.open import open_recording

@@ -22,7 +22,7 @@ class _Batch(NamedTuple):
     masks: tuple[Array, Array]
 
 
-class Course:
+class Trainer:
     """One start, order of batches and dropout for all electrodes, so that only their signal differs."""
 
     def __init__(

@@ -6,33 +6,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Arrays
-from ictal_plugins.default.descent import Syllabus
 from ictal_plugins.default.network import Floats
+from ictal_plugins.default.training import TrainingSet
 
 _NORMAL, _SEIZURES = 220, 80
 # Rows are stored standardised, as bytes, in steps of one part in this many.
 _STEPS = 16
 # Adapting raises scores all round, so the normal rows are held somewhat under what they got.
-_WARINESS = 0.6
+_NORMAL_TARGET_FACTOR = 0.6
 _NAMES = ("reminder_values", "reminder_usable", "reminder_targets", "reminder_places")
 
 
-def reminders(
-    syllabus: Syllabus, among: NDArray[np.intp], probability: Floats, random: np.random.Generator
+def replay_buffer(
+    training_set: TrainingSet, among: NDArray[np.intp], probability: Floats, random: np.random.Generator
 ) -> Arrays:
     """A draw from the rows `among`, with the `probability` that each got. A higher one is likelier kept."""
     # Sorting by this key draws without replacement, in proportion to the probability.
     order = np.argsort(random.exponential(size=len(among)) / probability)
-    is_seizure = syllabus.targets[among[order]] > 0
+    is_seizure = training_set.targets[among[order]] > 0
     drawn = np.concatenate((order[~is_seizure][:_NORMAL], order[is_seizure][:_SEIZURES]))
     kept = among[drawn]
-    targets = (probability[drawn] * np.where(syllabus.targets[kept] > 0, 1, _WARINESS)).astype(np.float32)
-    standard = np.nan_to_num((syllabus.values[kept] - syllabus.centre) / syllabus.scale)
+    targets = (
+        probability[drawn] * np.where(training_set.targets[kept] > 0, 1, _NORMAL_TARGET_FACTOR)
+    ).astype(np.float32)
+    standard = np.nan_to_num((training_set.values[kept] - training_set.centre) / training_set.scale)
     values = np.clip(np.round(standard * _STEPS), -127, 127).astype(np.int8)
-    return dict(zip(_NAMES, (values, syllabus.usable[kept], targets, syllabus.places), strict=True))
+    return dict(zip(_NAMES, (values, training_set.usable[kept], targets, training_set.places), strict=True))
 
 
-def revision(fitted: Arrays, like: Syllabus) -> Syllabus:
+def replay_set(fitted: Arrays, like: TrainingSet) -> TrainingSet:
     """The stored rows, to be learnt again beside `like`."""
     if lacking := set(_NAMES) - set(fitted):
         raise ValueError(f"the model lacks its array '{min(lacking)}'")

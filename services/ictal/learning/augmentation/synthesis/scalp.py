@@ -12,7 +12,7 @@ from ictal.eeg.channels.electrodes import position
 Signal = NDArray[np.floating[Any]]
 
 
-class Canvas:
+class ScalpSimulator:
     """Microvolts on `channels`, which are pairs such as "F7-T7" or single electrodes."""
 
     def __init__(self, channels: Sequence[str], samples: int, rate: float, random: np.random.Generator):

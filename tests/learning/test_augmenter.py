@@ -7,10 +7,10 @@ import pytest
 from ictal.detection.model.training_plan import Staging
 from ictal.eeg.channels.montage import derive_montage, nominal_channels
 from ictal.eeg.recording import ArrayRecording, Span
-from ictal.learning.augmentation.augmenter import Stage, excerpts
-from ictal.learning.augmentation.patient_signals import Footage
+from ictal.learning.augmentation.augmenter import Augmenter, excerpts
+from ictal.learning.augmentation.patient_signals import PatientSignals
 from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS
-from ictal.learning.augmentation.synthesis.canvas import Canvas
+from ictal.learning.augmentation.synthesis.scalp import ScalpSimulator
 from ictal.learning.augmentation.synthesis.sleep import sleep, slow_waves, spindles
 
 PLAIN = Staging(sleep=0, artefacts=0, discharges=0)
@@ -37,8 +37,8 @@ SEIZING, OTHER = Tone(Path("a"), 10, (Span(0, 50), Span(120, 30))), Tone(Path("b
 
 def scenes(source, plan):
     random = np.random.default_rng(0)
-    stage = Stage(source, Footage([source, OTHER], derive_montage), plan, 64, random)
-    return [stage.scene(span, 1) for _ in range(8) for span in excerpts(source.open(), random)]
+    augmenter = Augmenter(source, PatientSignals([source, OTHER], derive_montage), plan, 64, random)
+    return [augmenter.scene(span, 1) for _ in range(8) for span in excerpts(source.open(), random)]
 
 
 def sizes_each_second(samples):
@@ -51,15 +51,17 @@ def test_excerpts_cover_a_recording_once():
 
 
 def test_a_background_comes_from_another_recording_and_holds_no_seizure():
-    footage = Footage([SEIZING, OTHER], derive_montage)
-    lent = footage.background(SEIZING, Span(0, 200), 500, 64, np.random.default_rng(0))
+    signals = PatientSignals([SEIZING, OTHER], derive_montage)
+    lent = signals.background(SEIZING, Span(0, 200), 500, 64, np.random.default_rng(0))
     assert lent.shape == (1, (55 + 35) * 64)
     np.testing.assert_allclose(sizes_each_second(lent), 30, rtol=0.15)
 
 
 def test_a_lone_recording_lends_only_what_is_not_shown():
     lone = Tone(Path("c"), 10)
-    lent = Footage([lone], derive_montage).background(lone, Span(20, 150), 500, 64, np.random.default_rng(0))
+    lent = PatientSignals([lone], derive_montage).background(
+        lone, Span(20, 150), 500, 64, np.random.default_rng(0)
+    )
     assert lent.shape == (1, 50 * 64)
 
 
@@ -89,7 +91,7 @@ def test_a_simulated_seizure_is_labelled_where_it_was_added():
 @pytest.mark.parametrize("pattern", [sleep, *ARTEFACTS])
 @pytest.mark.parametrize("channels", [nominal_channels("full"), ("C3-P3",), ("C3", "Cz")])
 def test_every_pattern_fits_any_channels_and_repeats_with_its_seed(pattern, channels):
-    first, second = (pattern(Canvas(channels, 700, 100, np.random.default_rng(1))) for _ in range(2))
+    first, second = (pattern(ScalpSimulator(channels, 700, 100, np.random.default_rng(1))) for _ in range(2))
     assert first.shape == (len(channels), 700)
     assert np.isfinite(first).all()
     np.testing.assert_array_equal(first, second)
@@ -97,6 +99,6 @@ def test_every_pattern_fits_any_channels_and_repeats_with_its_seed(pattern, chan
 
 @pytest.mark.parametrize(("pattern", "low", "high"), [(slow_waves, 0.2, 2.5), (spindles, 10, 16)])
 def test_sleep_rhythms_peak_in_their_own_bands(pattern, low, high):
-    signal = pattern(Canvas(nominal_channels("full"), 6400, 64, np.random.default_rng(0)))
+    signal = pattern(ScalpSimulator(nominal_channels("full"), 6400, 64, np.random.default_rng(0)))
     power = (np.abs(np.fft.rfft(signal - signal.mean(axis=1, keepdims=True))) ** 2).sum(axis=0)
     assert low < power.argmax() / 100 < high

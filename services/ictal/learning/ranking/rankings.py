@@ -10,11 +10,11 @@ SHORTLIST = 10
 """Only this many of each patient's electrodes count towards the cohort's score."""
 
 Pooling = Literal["points", "votes"]
-Standing = dict[str, float]
+Ranking = dict[str, float]
 """Electrodes, best first, each with a merit from 0 to 1."""
 
 
-def patient_standing(scores: Mapping[str, float], prior: Mapping[str, float]) -> Standing:
+def patient_ranking(scores: Mapping[str, float], prior: Mapping[str, float]) -> Ranking:
     """The share of electrodes that each one matches or beats, times its weight. A weight of 0 rules it out.
 
     Places are weighted, not scores, since each ranker has a scale of its own.
@@ -29,18 +29,18 @@ def patient_standing(scores: Mapping[str, float], prior: Mapping[str, float]) ->
     return {name: merits[name] / merits[order[0]] for name in order}
 
 
-def cohort_standing(standings: Sequence[Standing], pooling: Pooling) -> Standing:
+def cohort_ranking(rankings: Sequence[Ranking], pooling: Pooling) -> Ranking:
     """Each patient gives their shortlist 10 points down to 1, or one vote each. Mean merit settles ties."""
-    standings = [standing for standing in standings if standing]
-    if len(standings) == 1:
-        return standings[0]
-    totals = {name: 0 for standing in standings for name in standing}
-    for standing in standings:
-        for place, name in enumerate(list(standing)[:SHORTLIST]):
+    rankings = [ranking for ranking in rankings if ranking]
+    if len(rankings) == 1:
+        return rankings[0]
+    totals = {name: 0 for ranking in rankings for name in ranking}
+    for ranking in rankings:
+        for place, name in enumerate(list(ranking)[:SHORTLIST]):
             totals[name] += SHORTLIST - place if pooling == "points" else SHORTLIST
-    merits = {name: sum(standing.get(name, 0) for standing in standings) for name in totals}
+    merits = {name: sum(ranking.get(name, 0) for ranking in rankings) for name in totals}
     order = sorted(totals, key=lambda name: (-totals[name], -merits[name], _usual_place(name)))
-    return {name: totals[name] / (SHORTLIST * len(standings)) for name in order}
+    return {name: totals[name] / (SHORTLIST * len(rankings)) for name in order}
 
 
 def _usual_place(name: str) -> tuple[int, str]:

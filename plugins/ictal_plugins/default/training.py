@@ -15,11 +15,11 @@ _BATCH = 96
 _SEEN = (1, 1, 2 / 3, 1 / 3, 1 / 3, 1 / 6, 1 / 9, 1 / 9)
 _WARM_UP = 50
 # Some marked windows show nothing on the scalp. One that scores well under this is let go.
-_HOPELESS = 0.1
+_LABEL_NOISE_LEVEL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Syllabus:
+class TrainingSet:
     """Rows, the probability to give each, how likely each is to be drawn, and how to standardise them.
 
     `places` is (channels, 2), and follows the columns of `values`. Only the columns `shown` are read.
@@ -70,9 +70,9 @@ def untrained(columns: int, width: int, random: np.random.Generator) -> Weights:
     )
 
 
-def descend(
+def train(
     start: Weights,
-    syllabi: Sequence[Syllabus],
+    training_sets: Sequence[TrainingSet],
     random: np.random.Generator,
     *,
     steps: int,
@@ -86,24 +86,25 @@ def descend(
     """
     weights = Weights(*(array.copy() for array in start))
     # A hidden column gets no gradient, so its weights stay at zero.
-    weights.first[np.flatnonzero(~syllabi[0].shown)] = 0
+    weights.first[np.flatnonzero(~training_sets[0].shown)] = 0
     means, squares = ([np.zeros_like(array) for array in start] for _ in range(2))
     turns = zip(
-        *(syllabus.batches(steps // len(syllabi), noise, random) for syllabus in syllabi), strict=True
+        *(training_set.batches(steps // len(training_sets), noise, random) for training_set in training_sets),
+        strict=True,
     )
     for step, (inputs, usable, targets) in enumerate(chain.from_iterable(turns)):
         done = forward(weights, inputs, usable)
         probability = logistic(done.log_odds).astype(np.float32)
         # Alarms depend on the few worst normal windows, so those count for up to double.
-        hopeless = _HOPELESS * min(3 * step / steps, 1) + 1e-9
-        care = np.where(targets > 0.5, probability / (probability + hopeless), 1 + probability)
-        error = (probability - targets) * care / len(targets)
-        pace = rate * min((step + 1) / _WARM_UP, 1) * (1 - step / steps)
+        noise_level = _LABEL_NOISE_LEVEL * min(3 * step / steps, 1) + 1e-9
+        loss_weight = np.where(targets > 0.5, probability / (probability + noise_level), 1 + probability)
+        error = (probability - targets) * loss_weight / len(targets)
+        learning_rate = rate * min((step + 1) / _WARM_UP, 1) * (1 - step / steps)
         gradients = backward(weights, inputs, done, error)
         for array, gradient, mean, square in zip(weights, gradients, means, squares, strict=True):
             mean += 0.1 * (gradient - mean)
             square += max(0.01, 1 / (step + 1)) * (gradient * gradient - square)
             if array.ndim == 2:
-                array *= 1 - pace * decay
-            array -= pace * mean / (np.sqrt(square) + 1e-8)
+                array *= 1 - learning_rate * decay
+            array -= learning_rate * mean / (np.sqrt(square) + 1e-8)
     return weights

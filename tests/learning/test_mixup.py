@@ -9,7 +9,7 @@ from ictal.detection.model.recipe import load_recipe
 from ictal.eeg.channels.montage import derive_montage
 from ictal.eeg.datasets.load import load_datasets
 from ictal.eeg.recording import ArrayRecording
-from ictal.learning.augmentation.mixup import Hosts, size_of
+from ictal.learning.augmentation.mixup import MixupSources, size_of
 from ictal.learning.evaluation import evaluate as evaluation
 from ictal.learning.training import examples
 from ictal.parallel import Workers
@@ -24,15 +24,15 @@ def tone(hertz, seconds):
 
 
 @dataclass(frozen=True)
-class Host:
+class Partner:
     path: Path = Path("host")
 
     def open(self):
         return ArrayRecording(500 * tone(12, 100), ["C3-P3"], RATE)
 
 
-def hosts(seed):
-    return Hosts([Host()], derive_montage, RATE, np.random.default_rng(seed))
+def partners(seed):
+    return MixupSources([Partner()], derive_montage, RATE, np.random.default_rng(seed))
 
 
 @pytest.fixture(scope="module")
@@ -41,10 +41,10 @@ def recordings(tmp_path_factory):
     return load_datasets([seizing, write_dataset(tmp_path_factory.mktemp("calm"), patients=4, seizures=())])
 
 
-def test_a_host_is_scaled_to_the_patient_who_may_be_faint_until_the_join():
+def test_a_partner_is_scaled_to_the_patient_who_may_be_faint_until_the_join():
     own, faded = 10 * tone(4, 40), set()
     for seed in range(12):
-        mixture = hosts(seed).blend(own, ("C3-P3",), size_of(own, RATE), join=20)[0]
+        mixture = partners(seed).blend(own, ("C3-P3",), size_of(own, RATE), join=20)[0]
         early, late = (np.abs(np.fft.rfft(part)) for part in (mixture[: 10 * RATE], mixture[-10 * RATE :]))
         assert 0.55 < late[120] / late[40] < 1.65
         assert mixture[-10 * RATE :].std() == pytest.approx(own.std(), rel=0.05)
@@ -52,15 +52,19 @@ def test_a_host_is_scaled_to_the_patient_who_may_be_faint_until_the_join():
     assert faded == {True, False}
 
 
-def test_a_host_with_other_channels_is_not_used():
-    assert hosts(0).blend(tone(4, 10), ("C4-P4",), 1, join=0) is None
+def test_a_partner_with_other_channels_is_not_used():
+    assert partners(0).blend(tone(4, 10), ("C4-P4",), 1, join=0) is None
 
 
 def test_patients_with_seizures_are_blended_both_in_and_out_of_them(recordings):
-    lessons = examples.collect_lessons(recordings, Pipeline(load_recipe("default", TINY)), 0, Workers())
-    for lesson in lessons:
-        assert set(lesson.labels[lesson.blended]) == ({True, False} if lesson.source.seizures else set())
-        assert not lesson.blended.all()
+    training_rows = examples.collect_labelled_rows(
+        recordings, Pipeline(load_recipe("default", TINY)), 0, Workers()
+    )
+    for labelled in training_rows:
+        assert set(labelled.labels[labelled.blended]) == (
+            {True, False} if labelled.source.seizures else set()
+        )
+        assert not labelled.blended.all()
 
 
 def test_nothing_is_learnt_from_just_after_a_seizure(recordings):
@@ -68,17 +72,21 @@ def test_nothing_is_learnt_from_just_after_a_seizure(recordings):
         recipe = load_recipe(
             "default", [*TINY, f"training.scenes.guard={guard}", "training.scenes.windows=1"]
         )
-        (lesson,) = examples.collect_lessons([seizing], Pipeline(recipe), 0, Workers())
-        return int(((lesson.ends > 94) & (lesson.ends < 99)).sum())
+        (labelled,) = examples.collect_labelled_rows([seizing], Pipeline(recipe), 0, Workers())
+        return int(((labelled.ends > 94) & (labelled.ends < 99)).sum())
 
     seizing = next(one for one in recordings if one.seizures)
     assert learnt_after_it(10) == 0 < learnt_after_it(0)
 
 
-def test_no_model_hears_someone_whom_it_judges_as_a_host(recordings, monkeypatch):
-    jobs, make = [], examples._lesson
-    monkeypatch.setattr(examples, "_lesson", lambda *given: jobs.append(given[-1]) or make(*given))
+def test_no_model_is_trained_on_a_mixup_partner_from_its_test_fold(recordings, monkeypatch):
+    jobs, make = [], examples._label_recording
+    monkeypatch.setattr(examples, "_label_recording", lambda *given: jobs.append(given[-1]) or make(*given))
     recipe = load_recipe("default", [*TINY, "evaluation.folds=2"])
-    panels = evaluation.CrossValidation(recordings, recipe, ["patient"], Workers()).panels["patient"]
+    models_by_path = evaluation.CrossValidation(recordings, recipe, ["patient"], Workers()).models_by_path[
+        "patient"
+    ]
     for job in jobs:
-        assert [panels[host.path].allotment for host in job.hosts] == [panels[job.source.path].allotment] * 2
+        assert [models_by_path[partner.path].assignment for partner in job.partners] == [
+            models_by_path[job.source.path].assignment
+        ] * 2
