@@ -12,7 +12,8 @@ from scipy.stats import chi2
 from ictal.detection.events.alarm import Alarm, AlarmRule
 from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
-from ictal.detection.scoring.feedback import judge_in_turn
+from ictal.detection.scoring.extraction import Measured
+from ictal.detection.scoring.feature_scorer import FeatureScorer
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.learning.evaluation.scoring import AFTER
 from ictal.learning.evaluation.splits import patient_folds
@@ -52,9 +53,10 @@ class ClipEvidence:
 
 
 def evaluate(model: Model, clip: Clip, view: Callable[[Rows], Rows] = lambda rows: rows) -> ClipEvidence:
-    """Run the engine's context, classifier and alarm. `view` may hide columns from the classifier."""
+    """Run the engine's scorer and alarm. `view` may hide columns from the classifier."""
     pipeline, rule, step = model.pipeline, model.recipe.alarm, model.recipe.step
-    raw = judge_in_turn(pipeline, clip.rows, pipeline.new_states(), lambda x, _: model.probability(view(x)))
+    scorer = FeatureScorer(model, clip.rows.channels, classify=lambda rows, _: model.score(view(rows)))
+    raw = scorer.score_measured(Measured(clip.ends, clip.known_at, clip.rows)).probability
     assessed = ~np.isnan(raw)
     alarm = Alarm(rule, rule.threshold, window=pipeline.window, step=step, channels=clip.rows.channels)
     evidence = [

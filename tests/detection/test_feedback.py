@@ -6,7 +6,7 @@ from ictal.detection.engine import Engine, push_many
 from ictal.detection.model.pipeline import Pipeline
 from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import load_model
-from ictal.detection.scoring.feedback import SUSPECT, judge_in_turn
+from ictal.detection.scoring.feedback import SUSPECT, classify_with_feedback
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.simulation import simulate
 from ictal.plugin import Rows
@@ -14,7 +14,7 @@ from ictal.plugin import Rows
 PIPELINE = Pipeline(load_recipe("default"))
 
 
-def judge(rows, _):
+def classify(rows, _):
     return 0.3 + 0.2 * rows.column("size:vs_background")[:, 0].astype(float) + 0.1 * rows.values[:, 0, 0]
 
 
@@ -26,11 +26,11 @@ def test_batches_give_what_one_row_at_a_time_would(seed, cut):
     rows = Rows(values, ("size",), ("C3-P3",), np.ones((200, 1), np.bool_), 1.0)
     expected, states = [], PIPELINE.new_states()
     for index in range(200):
-        expected += judge(PIPELINE.contextualise(rows[index : index + 1], states), None).tolist()
+        expected += classify(PIPELINE.contextualise(rows[index : index + 1], states), None).tolist()
         if expected[-1] >= SUSPECT:
             PIPELINE.heed(states)
     states = PIPELINE.new_states()
-    given = [judge_in_turn(PIPELINE, part, states, judge) for part in (rows[:cut], rows[cut:])]
+    given = [classify_with_feedback(PIPELINE, part, states, classify) for part in (rows[:cut], rows[cut:])]
     assert np.concatenate(given).tolist() == expected
 
 
@@ -55,4 +55,4 @@ def test_a_seizure_that_arrives_a_second_at_a_time_is_heeded_as_in_a_file():
     given = np.concatenate([live.push(second).probability for second in np.split(samples, 100, axis=1)])
     assert given.max() > 0.9
     np.testing.assert_array_equal(given, whole.push(samples).probability)
-    np.testing.assert_array_equal(live.context_states[0]["channels"], whole.context_states[0]["channels"])
+    np.testing.assert_array_equal(live.scorer.state[0]["channels"], whole.scorer.state[0]["channels"])

@@ -1,4 +1,4 @@
-"""The one engine behind files, training checks and live streams."""
+"""The engine behind files and live streams: samples to windows, windows to scores, scores to events."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,8 @@ from ictal.detection.events.burden import Burden, StatusRule
 from ictal.detection.events.tracker import EventTracker
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Update
-from ictal.detection.scoring.batch import Job, score_jobs
+from ictal.detection.scoring.factory import new_scorer
+from ictal.detection.scoring.scorer import score_many
 from ictal.detection.windows.cutter import Break, Cut, Cutter
 from ictal.detection.windows.inputs import check_rate
 from ictal.eeg.channels.montage import Montage
@@ -35,15 +36,15 @@ class Engine:
         burden: Burden | None = None,
     ) -> None:
         check_rate(rate)
-        pipeline, recipe = model.pipeline, model.recipe
+        recipe = model.recipe
         self.model = model
         self.montage = montage
         self.rate = rate
         self.threshold = model.threshold(montage, sensitivity)
-        self.context_states = pipeline.new_states()
-        self._cutter = Cutter(montage, rate, pipeline.windowings, recipe.step)
+        self.scorer = new_scorer(model, montage.channels)
+        self._cutter = Cutter(montage, rate, model.windowings, recipe.step)
         alarm = Alarm(
-            recipe.alarm, self.threshold, window=pipeline.window, step=recipe.step, channels=montage.channels
+            recipe.alarm, self.threshold, window=model.window, step=recipe.step, channels=montage.channels
         )
         burden = burden or Burden(status_rule or StatusRule())
         self._tracker = EventTracker(alarm, burden, len(montage.channels))
@@ -76,7 +77,7 @@ class Engine:
             {
                 "identity": self._identity(),
                 "cutter": self._cutter.state(),
-                "contexts": self.context_states,
+                "contexts": self.scorer.state,
                 "timeline": self._tracker.state(),
             }
         )
@@ -87,7 +88,7 @@ class Engine:
         if state["identity"] != self._identity():
             raise InputError("the snapshot is of another model, montage or rate. Start the stream afresh.")
         self._cutter.restore(state["cutter"])
-        self.context_states = state["contexts"]
+        self.scorer.state = state["contexts"]
         self._tracker.restore(state["timeline"])
 
     def _identity(self) -> list[object]:
@@ -119,14 +120,6 @@ def push_many(chunks: Sequence[tuple[Engine, ArrayLike, int | None]]) -> list[Up
 
 
 def _run(items: Sequence[tuple[Engine, Cut | Break]]) -> None:
-    groups: dict[tuple[Model, tuple[str, ...]], list[tuple[Engine, Job]]] = {}
-    for engine, item in items:
-        job = Job(item, engine.context_states)
-        groups.setdefault((engine.model, engine.montage.channels), []).append((engine, job))
-    for (model, channels), group in groups.items():
-        score_jobs(model, channels, [job for _, job in group])
-        for engine, job in group:
-            if isinstance(job.item, Cut):
-                engine._tracker.add_windows(job.item, job.probability, job.involvement, job.error)
-            else:
-                engine._tracker.add_break(job.item)
+    results = score_many([(engine.scorer, item) for engine, item in items])
+    for (engine, item), scored in zip(items, results, strict=True):
+        engine._tracker.add(item, scored)

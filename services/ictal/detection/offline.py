@@ -9,11 +9,8 @@ from ictal.detection.engine import Engine
 from ictal.detection.events.burden import StatusRule
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, Update, extend_not_assessed
-from ictal.detection.scoring.extraction import measure_recording
-from ictal.detection.scoring.feedback import judge_in_turn
-from ictal.detection.windows.cutter import Break
 from ictal.detection.windows.inputs import montage_for_model, montage_with_channels
-from ictal.detection.windows.reading import positioned_chunks
+from ictal.detection.windows.reading import cut_recording, positioned_chunks
 from ictal.eeg.channels.montage import Montage, Wanted
 from ictal.eeg.messages import about, warn
 from ictal.eeg.readers.plausibility import check_signals
@@ -110,17 +107,13 @@ def prime(engine: Engine, background: Recording) -> None:
     with about(background.path):
         montage = montage_with_channels(background.labels, engine.montage.channels, model.recipe.signals)
     check_signals(background, montage.inputs)
-    pipeline, states = model.pipeline, engine.context_states
-    for item in measure_recording(pipeline, montage, background):
-        if isinstance(item, Break):
-            pipeline.resume(states)
-        else:
-            # Scoring it keeps any seizure in it out of the background.
-            judge_in_turn(pipeline, item.rows, states, lambda rows, _: model.probability(rows))
+    # Scoring the windows keeps any seizure among them out of the background.
+    for item in cut_recording(background, montage, model.windowings, model.recipe.step):
+        engine.scorer.score(item)
 
 
 def unless_failed(update: Update) -> Update:
-    """A live stream carries on past a failing plugin; a file has no reason to."""
+    """Raise a plugin's error. Only a live stream carries on after one."""
     if update.error:
         raise update.error
     return update

@@ -1,4 +1,4 @@
-"""The back of the engine: account for every second of a stream, as assessed or not."""
+"""Turn scored windows into updates, and account for every second as assessed or not."""
 
 from typing import Any
 
@@ -17,12 +17,13 @@ from ictal.detection.results import (
     Update,
     extend_not_assessed,
 )
+from ictal.detection.scoring.scorer import Scored
 from ictal.detection.windows.cutter import Break, Cut
 from ictal.errors import PluginError
 
 
 class EventTracker:
-    """Gathers scored windows and breaks, in order, into updates."""
+    """Feeds one stream's alarm and burden, and collects what they report."""
 
     def __init__(self, alarm: Alarm, burden: Burden, channels: int) -> None:
         self._alarm = alarm
@@ -32,10 +33,15 @@ class EventTracker:
         self._error: PluginError | None = None
         self._clear()
 
-    def add_windows(
-        self, cut: Cut, probability: NDArray[Any], involvement: NDArray[Any], error: PluginError | None
-    ) -> None:
-        """Take windows whose probability is NaN where they were not assessed."""
+    def add(self, item: Cut | Break, scored: Scored) -> None:
+        """Take the stream's next item, with what its scorer made of it."""
+        if isinstance(item, Cut):
+            self._add_windows(item, scored)
+        else:
+            self._add_break(item)
+
+    def _add_windows(self, cut: Cut, scored: Scored) -> None:
+        probability, involvement, error = scored
         alarm, burden = self._alarm, self._burden
         for index, raw in enumerate(probability.tolist()):
             end, known_at = cut.ends[index], cut.known_at[index]
@@ -50,7 +56,7 @@ class EventTracker:
         self._quality.append(cut.quality)
         self._error = self._error or error
 
-    def add_break(self, stop: Break) -> None:
+    def _add_break(self, stop: Break) -> None:
         was_sounding = self._alarm.sounding
         self._alarm.interrupt()
         if was_sounding:
@@ -109,5 +115,5 @@ class EventTracker:
 
 def _commonest_fault(quality: NDArray[np.uint8]) -> str:
     faults = np.bincount(quality, minlength=len(QUALITY_NAMES))[1:]
-    # With no faulty channel, it was a plugin that left none to look at.
+    # With no faulty channel, a plugin must have left every channel out.
     return QUALITY_NAMES[1 + int(faults.argmax())] if faults.any() else NONE_SELECTED

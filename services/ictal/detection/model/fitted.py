@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, get_args
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, JsonValue
 
 from ictal.detection.events.alarm import from_log_odds, log_odds
@@ -60,6 +58,8 @@ class Model:
         self.recipe = manifest.recipe
         self.fitted = fitted
         self.pipeline = Pipeline(manifest.recipe, catalog, observer)
+        self.windowings = self.pipeline.windowings
+        self.window = self.pipeline.window
         for plugin, version in self.pipeline.versions.items():
             if manifest.plugin_versions.get(plugin) != version:
                 raise PluginError(
@@ -92,14 +92,6 @@ class Model:
                 "the plugins give other feature columns than the model learnt from. Train the model again."
             )
         return self._score(rows)
-
-    def probability(self, rows: Rows) -> NDArray[np.float64]:
-        """Score any rows. One without a usable channel gets NaN."""
-        assessed = rows.assessable
-        probability = np.full(len(rows), np.nan)
-        if assessed.any():
-            probability[assessed] = self.score(rows if assessed.all() else rows[assessed]).probability
-        return probability
 
     def threshold(self, montage: Montage, sensitivity: str) -> float:
         """The threshold measured for this montage, or else for the one nearest in size."""

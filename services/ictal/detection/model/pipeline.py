@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 
 class PluginUnavailableError(PluginError):
-    """A plugin on another host did not answer, so trying it stream by stream is no use."""
+    """A plugin on another host did not answer, so retrying each stream alone would not help."""
 
 
 class Pipeline:
@@ -45,6 +45,9 @@ class Pipeline:
         readers = [*self.features, *([self.selector] if self.selector else [])]
         self.windowings = [reader.windowing for reader in readers]
         self.window = max(windowing.length for windowing in self.windowings)
+        # Pipelines with equal keys make the same rows of the same windows, so they can share that work.
+        settings = recipe.model_dump_json(include={"selector", "features", "min_channels", "step"})
+        self.feature_key = (settings, self._catalog, observer)
         self._names: dict[tuple[str, ...], tuple[list[tuple[str, ...]], tuple[str, ...]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,7 +96,7 @@ class Pipeline:
         return Rows(blocks[0], all_names, channels, usable, self.recipe.step)
 
     def new_states(self) -> list[Arrays]:
-        """The memory of a stream that has seen nothing."""
+        """The contexts' state at the start of a stream."""
         return [{} for _ in self.contexts]
 
     def contextualise(self, rows: Rows, states: list[Arrays]) -> Rows:

@@ -1,7 +1,7 @@
-"""Tell a stream's contexts which windows the classifier suspects, so that they do not learn a seizure.
+"""Tell a stream's contexts which windows are suspect, so that they do not learn a seizure as background.
 
-The result is as if windows went through one at a time. Since suspects come in runs, windows go in
-batches on the guess that the run goes on, and a batch is taken back to where that turns out wrong.
+The result is the same as if windows went through one at a time. Suspect windows come in runs, so a batch
+is scored on the guess that the current run continues, and is rewound to the first wrong guess.
 """
 
 from collections.abc import Callable
@@ -13,54 +13,53 @@ from ictal.detection.model.pipeline import Pipeline
 from ictal.plugin import Arrays, Rows
 
 SUSPECT = 0.5
-Judge = Callable[[Rows, slice], NDArray[np.float64]]
-"""Given rows after their contexts, and where they lie in the whole: probabilities, NaN if not assessed."""
 
 _FIRST_BATCH = 8
 
 
 def copied(states: list[Arrays]) -> list[Arrays]:
+    """A deep copy, made faster than `deepcopy` would."""
     return [{name: array.copy() for name, array in state.items()} for state in states]
 
 
-def judge_in_turn(
+def classify_with_feedback(
     pipeline: Pipeline,
     rows: Rows,
     states: list[Arrays],
-    judge: Judge,
-    unheeded: NDArray[np.float64] | None = None,
+    classify: Callable[[Rows, slice], NDArray[np.float64]],
+    first_pass: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]:
-    """The probability of each of a stream's next rows. A row may be judged again: the last verdict holds.
+    """The probability of each of a stream's next rows.
 
-    `unheeded` is what the rows got from these states with none suspect, if that is known.
+    `classify` gets rows after their contexts, and their place in `rows`. It may get a row more than once.
+    `first_pass` is the probabilities from these states with no feedback, if they are already known.
     """
     probability = np.empty(len(rows))
     start, size, guess = 0, len(rows), False
     while start < len(rows):
         part = slice(start, min(start + size, len(rows)))
-        before = copied(states) if pipeline.uses_feedback else states
-        followed = _follow(pipeline, rows[part], states, suspect=guess)
-        probability[part] = judge(followed, part) if start or unheeded is None else unheeded
-        surprises = np.flatnonzero((probability[part] >= SUSPECT) != guess)
-        if pipeline.uses_feedback and len(surprises):
-            turn = start + int(surprises[0])
+        before = copied(states)
+        in_context = _contextualise(pipeline, rows[part], states, suspect=guess)
+        probability[part] = classify(in_context, part) if start or first_pass is None else first_pass
+        if len(wrong := np.flatnonzero((probability[part] >= SUSPECT) != guess)):
+            change = start + int(wrong[0])
             states[:] = before
-            if turn > start:
-                _follow(pipeline, rows[start:turn], states, suspect=guess)
+            if change > start:
+                _contextualise(pipeline, rows[start:change], states, suspect=guess)
             guess = not guess
-            _follow(pipeline, rows[turn : turn + 1], states, suspect=guess)
-            start, size = turn + 1, _FIRST_BATCH
+            _contextualise(pipeline, rows[change : change + 1], states, suspect=guess)
+            start, size = change + 1, _FIRST_BATCH
         else:
             start, size = part.stop, size * 2
     return probability
 
 
-def _follow(pipeline: Pipeline, rows: Rows, states: list[Arrays], *, suspect: bool) -> Rows:
+def _contextualise(pipeline: Pipeline, rows: Rows, states: list[Arrays], *, suspect: bool) -> Rows:
     """Pass rows through the contexts, as if all were suspect or none."""
     if not suspect:
         return pipeline.contextualise(rows, states)
-    followed = []
+    parts = []
     for index in range(len(rows)):
-        followed.append(pipeline.contextualise(rows[index : index + 1], states))
+        parts.append(pipeline.contextualise(rows[index : index + 1], states))
         pipeline.heed(states)
-    return Rows.joined(followed)
+    return Rows.joined(parts)

@@ -29,6 +29,10 @@ class Cut:
     quality: NDArray[np.uint8]
     samples: list[NDArray[np.float32]]
 
+    def copy(self) -> "Cut":
+        """The same windows, with samples of their own."""
+        return Cut(self.ends, self.known_at, self.quality, [array.copy() for array in self.samples])
+
 
 @dataclass(frozen=True)
 class Break:
@@ -39,7 +43,7 @@ class Break:
 
 
 class Cutter:
-    """The front of the engine: samples of the montage's inputs in, windows and breaks out."""
+    """Turns samples of the montage's inputs into windows and breaks."""
 
     def __init__(self, montage: Montage, rate: float, windowings: Sequence[Windowing], step: float) -> None:
         self._montage = montage

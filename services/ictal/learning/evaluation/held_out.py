@@ -1,8 +1,8 @@
-"""Run held-out models over a recording, with the engine's own cutter, plugins and alarm."""
+"""Evaluate held-out models on a recording, with the same cutter, scorer and alarm as the engine."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,8 @@ from ictal.detection.events.burden import Burden, StatusRule
 from ictal.detection.events.tracker import EventTracker
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Update
-from ictal.detection.scoring.feedback import judge_in_turn
+from ictal.detection.scoring.factory import held_out_scorer
+from ictal.detection.scoring.scorer import Scored, ScorerState, score_many
 from ictal.detection.windows.cutter import Break, Cut
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.detection.windows.reading import cut_recording
@@ -24,12 +25,11 @@ from ictal.eeg.recording import Span
 from ictal.learning.evaluation.scoring import Tally, tally
 from ictal.learning.evaluation.splits import FoldAssignment
 from ictal.learning.training.examples import window_labels
-from ictal.plugin import Arrays, Rows
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """How recordings are judged. `sweep` lists further thresholds at which to score the alarms."""
+    """How recordings are evaluated. `sweep` lists further thresholds at which to score the alarms."""
 
     montage: str = "auto"
     sensitivity: str = "balanced"
@@ -52,7 +52,7 @@ class RecordingResult:
 
 @dataclass(frozen=True, eq=False)
 class FoldModels:
-    """The models of one recipe that judge a recording: for each fold, the one that was not trained on it."""
+    """The models that score a recording: for each of its folds, the one that was not trained on that fold."""
 
     assignment: FoldAssignment
     by_fold: Mapping[int, Model]
@@ -60,55 +60,42 @@ class FoldModels:
 
 @dataclass(frozen=True, eq=False)
 class EvaluationJob:
-    """A recording, the contexts' memory at its start, and the panels that share its features."""
+    """A recording, the scorers' state at its start, and the models of each split."""
 
     source: AnnotatedRecording
-    start: list[Arrays] | None
-    models_by_path: Sequence[FoldModels]
+    start: ScorerState | None
+    splits: Sequence[FoldModels]
     conditions: Conditions
 
 
 def evaluate(job: EvaluationJob) -> list[RecordingResult]:
-    """One trial for each panel."""
+    """One result for each split. The recording is read once for all of them."""
     recording = job.source.open()
     check_signals(recording)
-    model = next(iter(job.models_by_path[0].by_fold.values()))
-    pipeline = model.pipeline
-    start = job.start or pipeline.new_states()
+    model = next(iter(job.splits[0].by_fold.values()))
     with about(recording.path):
         montage = montage_for_model(model, recording.labels, job.conditions.montage)
-        cards = [
-            _Scorecard(fold_models, montage, job.conditions, deepcopy(start))
-            for fold_models in job.models_by_path
-        ]
-        for item in cut_recording(recording, montage, pipeline.windowings, model.recipe.step):
-            if isinstance(item, Break):
-                for card in cards:
-                    card.add_break(item)
-            else:
-                rows = pipeline.measure(item.samples, item.quality, montage.channels)
-                for card in cards:
-                    card.add(item, rows)
-    return [card.result(job.source, recording.duration) for card in cards]
+        runs = [_Run(models, montage, job.conditions, job.start) for models in job.splits]
+        for item in cut_recording(recording, montage, model.windowings, model.recipe.step):
+            for run, scored in zip(runs, score_many([(run.scorer, item) for run in runs]), strict=True):
+                run.add(item, scored.checked())
+    return [run.result(job.source, recording.duration) for run in runs]
 
 
-class _Scorecard:
-    """What one panel makes of a recording, as it goes by."""
+class _Run:
+    """One split's scorer for a recording, with an alarm for each threshold."""
 
     def __init__(
-        self, fold_models: FoldModels, montage: Montage, conditions: Conditions, states: list[Arrays]
+        self, models: FoldModels, montage: Montage, conditions: Conditions, start: ScorerState | None
     ) -> None:
-        model = next(iter(fold_models.by_fold.values()))
-        self._pipeline, self._states = model.pipeline, states
-        recipe, window = model.recipe, model.pipeline.window
-        self._panel, self._window, self._smoothed = fold_models, window, recipe.evaluation.smoothed
-        # Where folds share a recording, its one alarm takes the middle of their thresholds.
-        own = float(
-            np.median(
-                [one.threshold(montage, conditions.sensitivity) for one in fold_models.by_fold.values()]
-            )
-        )
-        self._thresholds = (own, *conditions.sweep)
+        model = next(iter(models.by_fold.values()))
+        recipe, window = model.recipe, model.window
+        fold_of = partial(models.assignment.fold_of, window=window)
+        self.scorer = held_out_scorer(models.by_fold, fold_of, montage.channels, start)
+        self._window, self._smoothed = window, recipe.evaluation.smoothed
+        # Where folds share a recording, its one alarm takes the median of their thresholds.
+        own = np.median([one.threshold(montage, conditions.sensitivity) for one in models.by_fold.values()])
+        self._thresholds = (float(own), *conditions.sweep)
         alarms = [
             Alarm(recipe.alarm, threshold, window=window, step=recipe.step, channels=montage.channels)
             for threshold in self._thresholds
@@ -118,25 +105,10 @@ class _Scorecard:
         ]
         self._unsmoothed = [np.empty(0, np.float32)]
 
-    def add(self, cut: Cut, measured: Rows) -> None:
-        folds = self._panel.assignment.fold_of(np.array(cut.ends), self._window)
-
-        def judge(rows: Rows, part: slice) -> NDArray[np.float64]:
-            probability = np.full(len(rows), np.nan)
-            for fold, model in self._panel.by_fold.items():
-                if (held_out := folds[part] == fold).any():
-                    probability[held_out] = model.probability(rows[held_out])
-            return probability
-
-        probability = judge_in_turn(self._pipeline, measured, self._states, judge)
+    def add(self, item: Cut | Break, scored: Scored) -> None:
         for tracker in self._trackers:
-            tracker.add_windows(cut, probability, np.zeros(cut.quality.shape), None)
-        self._unsmoothed.append(probability.astype(np.float32))
-
-    def add_break(self, stop: Break) -> None:
-        self._pipeline.resume(self._states)
-        for tracker in self._trackers:
-            tracker.add_break(stop)
+            tracker.add(item, scored)
+        self._unsmoothed.append(scored.probability.astype(np.float32))
 
     def result(self, source: AnnotatedRecording, duration: float) -> RecordingResult:
         updates = [tracker.take_update() for tracker in self._trackers]

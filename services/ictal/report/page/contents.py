@@ -54,7 +54,7 @@ def contents(recording: Recording, detection: Detection, engine: Engine, redact:
             name: seen_from_above(name) for pair in channels_drawn for name in electrodes_of(pair)
         },
         "montages": views.describe(),
-        "trends": trends.describe(detection, model.pipeline.window, model.recipe.step),
+        "trends": trends.describe(detection, model.window, model.recipe.step),
     }
     so_far = json.dumps(page).replace("<", "\\u003c")
     return page | {

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ictal.detection.engine import Engine
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Detection, Event
-from ictal.detection.scoring.extraction import measure_recording
-from ictal.detection.scoring.feedback import judge_in_turn
-from ictal.detection.windows.cutter import Break
+from ictal.detection.scoring.feature_scorer import FeatureScorer
+from ictal.detection.windows.cutter import Cut
+from ictal.detection.windows.reading import cut_recording
 from ictal.eeg.recording import Recording
 from ictal.eeg.text import for_terminal
-from ictal.plugin import Rows
+from ictal.plugin import Rows, Scores
 from ictal.report.page.quantiles import known_quantiles
 
 Indices = NDArray[np.intp]
@@ -31,7 +31,7 @@ _PROBABILITY_MARGIN = 1e-6
 
 @dataclass(frozen=True)
 class Driver:
-    """A feature's share of all that spoke for an alarm, and whether it lay above its quiet value."""
+    """A feature's share of the evidence for an alarm, and whether it was above its quiet value."""
 
     name: str
     share: float
@@ -49,10 +49,10 @@ class Explanation:
 def explain(recording: Recording, detection: Detection, engine: Engine) -> Explanation:
     """Compare the windows that raised each alarm with the least suspicious ones of the same recording.
 
-    `engine` must be new, and is used up.
+    `engine` must not have seen any of the recording. A detector without features has no drivers.
     """
-    if not detection.events:
-        return Explanation()
+    if not (detection.events and isinstance(engine.scorer, FeatureScorer)):
+        return Explanation([[] for _ in detection.events])
     alarms = [_alarm_windows(detection, event) for event in detection.events]
     quiet = _quiet_windows(detection)
     wanted = np.unique(np.concatenate([*alarms, quiet]))
@@ -90,30 +90,31 @@ def _quiet_windows(detection: Detection) -> Indices:
 
 def _rows_of(recording: Recording, engine: Engine, windows: Indices) -> Rows:
     """What the classifier saw in these windows. Contexts remember, so all earlier ones are run too."""
-    model, states = engine.model, engine.context_states
-    kept: dict[int, Rows] = {}
+    model, wanted = engine.model, set(windows.tolist())
+    wanted_ends: list[float] = []
+    kept: dict[float, Rows] = {}
+
+    def classify_and_keep(rows: Rows, ends: NDArray[np.float64]) -> Scores:
+        for index in np.flatnonzero(np.isin(ends, wanted_ends)):
+            kept[float(ends[index])] = rows[np.array([index])]
+        return model.score(rows)
+
+    scorer = FeatureScorer(model, engine.montage.channels, engine.scorer.state, classify_and_keep)
     seen = 0
-
-    def judge(rows: Rows, part: slice) -> NDArray[np.float64]:
-        start = seen + part.start
-        for window in windows[(start <= windows) & (windows < start + len(rows))].tolist():
-            kept[window] = rows[np.array([window - start])]
-        return model.probability(rows)
-
-    for item in measure_recording(model.pipeline, engine.montage, recording):
-        if isinstance(item, Break):
-            model.pipeline.resume(states)
-            continue
-        judge_in_turn(model.pipeline, item.rows, states, judge)
-        if (seen := seen + len(item.rows)) > windows[-1]:
+    for item in cut_recording(recording, engine.montage, model.windowings, model.recipe.step):
+        if isinstance(item, Cut):
+            wanted_ends += [end for index, end in enumerate(item.ends, seen) if index in wanted]
+            seen += len(item.ends)
+        scorer.score(item)
+        if seen > windows[-1]:
             break
-    return Rows.joined([kept[window] for window in windows.tolist()])
+    return Rows.joined([kept[end] for end in wanted_ends])
 
 
 def _drivers(
     model: Model, alarming: Rows, calm: NDArray[Any], events: tuple[Event, ...]
 ) -> list[list[Driver]]:
-    """A feature counts for what the alarm loses without it, plus what quiet EEG gains with it."""
+    """A feature's effect is what the alarm loses without it, plus what quiet EEG gains with it."""
     quiet = np.where(np.isnan(alarming.values) | np.isnan(calm), alarming.values, calm).astype(np.float32)
 
     def log_odds(from_alarm: NDArray[np.bool_]) -> NDArray[np.float64]:
