@@ -98,7 +98,7 @@ class ClipBuilder:
     ) -> list[Clip]:
         """Each `chbmit` recording added to the EEG of an adult in its fold, after a minute of that alone.
 
-        It is scaled so that its patient's background would be as large as the host's.
+        It is scaled so that its patient's background would be as large as the adult's.
         """
         adults = [one for one in sources if one.dataset == "awake-adults"]
         partners = {fold: cycle([x for x in adults if fold_of(x) == fold]) for fold in map(fold_of, sources)}

@@ -46,7 +46,7 @@ class Average(Context):
         mean = state.get("mean", np.full(rows.values.shape[1:], np.nan, np.float32))
         means = np.empty_like(rows.values)
         for index, row in enumerate(rows.values):
-            # Starting from the first value, not from zero, keeps a file's start from showing.
+            # Starting from the first value, not from zero, avoids a ramp at the start of each file.
             mean = means[index] = np.where(np.isnan(mean), row, mean + weight * (row - mean))
         state["mean"] = mean
         names = (*rows.names, *(f"{name}:mean" for name in rows.names))

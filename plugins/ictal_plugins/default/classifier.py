@@ -19,7 +19,7 @@ from ictal_plugins.default.replay_buffer import replay_buffer, replay_set
 from ictal_plugins.default.training import TrainingSet, train, untrained
 
 _PLACES = 2
-# Marks are not exact, so no window is taught as certain.
+# Marks are not exact, so a seizure's target is just under 1.
 _SEIZURE_TARGET = 0.99
 _PROMINENCE = 3.0
 _TRUST_STAGES = (0.01, 0.5, 0.95)
@@ -34,7 +34,7 @@ class ChannelNetwork(Classifier):
     The log-odds of `members` networks, each `width` units wide, are averaged. Each learns for `steps`
     batches, in which `prior` of the windows are seizures, with `noise` added to the standardised columns.
     The first and every second one learn from blended scenes too, and the rest do without. Where the first
-    gives log-odds under `dismissal`, the others are not asked. The columns named in `ignored` have no effect.
+    gives log-odds under `dismissal`, the others are skipped. The columns named in `ignored` have no effect.
     """
 
     members: int = 4
@@ -108,7 +108,7 @@ class ChannelNetwork(Classifier):
             if rows.values.shape[2] != len(centre):
                 raise ValueError(f"the network needs {len(centre)} columns, not {rows.values.shape[2]}")
             log_odds, channels = _ensemble_log_odds(scorers_for(rows.channels), rows, self.dismissal)
-            # In a clear seizure most channels are sure of it, so each is also set against the surest.
+            # In a clear seizure most channels score near 1, so each is also scaled against the highest.
             prominence = np.exp((channels - channels.max(axis=1, keepdims=True)) / _PROMINENCE)
             return Scores(logistic(log_odds), logistic(channels) * prominence)
 
@@ -162,8 +162,8 @@ def _ensemble_log_odds(members: list[ChannelScorer], rows: Rows, dismissal: floa
 def draw_chances(examples: Examples, prior: float, *, blended: bool = True) -> NDArray[np.float64]:
     """How likely each row is to be learnt from.
 
-    A patient with many rows counts for less in each. Seizures get the same share however little is
-    known of the background, since that tells the time since the start, which must predict nothing.
+    Rows of a patient who has many are drawn less often. Seizures get the same share at every level of
+    background trust, since trust reveals the time since the start, which must not predict the label.
     """
     rows, labels = examples.rows, examples.labels
     counts = np.bincount(examples.patients)

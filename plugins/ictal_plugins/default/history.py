@@ -9,7 +9,7 @@ from ictal.dsp import ChannelMemory
 from ictal.plugin import Arrays, Context, Rows
 
 TRUST = "background_trust"
-# A seizure stays out of the background if one of its rows in this many is suspect.
+# Each suspect row suspends learning of the background for this many rows.
 _SUSPENDED_FOR_EACH = 4
 _VIEWS = ("", ":trend", ":vs_background", ":unrest")
 

@@ -12,15 +12,16 @@ from ictal_plugins.default.training import TrainingSet
 _NORMAL, _SEIZURES = 220, 80
 # Rows are stored standardised, as bytes, in steps of one part in this many.
 _STEPS = 16
-# Adapting raises scores all round, so the normal rows are held somewhat under what they got.
+# Adapting raises scores all round, so the normal rows get targets somewhat under their scores.
 _NORMAL_TARGET_FACTOR = 0.6
+# These names are part of the model file.
 _NAMES = ("reminder_values", "reminder_usable", "reminder_targets", "reminder_places")
 
 
 def replay_buffer(
     training_set: TrainingSet, among: NDArray[np.intp], probability: Floats, random: np.random.Generator
 ) -> Arrays:
-    """A draw from the rows `among`, with the `probability` that each got. A higher one is likelier kept."""
+    """A sample of the rows `among`, drawn in proportion to the `probability` that each got."""
     # Sorting by this key draws without replacement, in proportion to the probability.
     order = np.argsort(random.exponential(size=len(among)) / probability)
     is_seizure = training_set.targets[among[order]] > 0
@@ -35,7 +36,7 @@ def replay_buffer(
 
 
 def replay_set(fitted: Arrays, like: TrainingSet) -> TrainingSet:
-    """The stored rows, to be learnt again beside `like`."""
+    """The stored rows, as a training set that is standardised as `like` is."""
     if lacking := set(_NAMES) - set(fitted):
         raise ValueError(f"the model lacks its array '{min(lacking)}'")
     values, usable, targets, places = (fitted[name] for name in _NAMES)

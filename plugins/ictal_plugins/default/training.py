@@ -14,7 +14,7 @@ _BATCH = 96
 # The share of the channels that each batch in turn may see: from a whole head down to a wearable.
 _SEEN = (1, 1, 2 / 3, 1 / 3, 1 / 3, 1 / 6, 1 / 9, 1 / 9)
 _WARM_UP = 50
-# Some marked windows show nothing on the scalp. One that scores well under this is let go.
+# Some marked seizure windows show nothing on the scalp. One that scores well under this is down-weighted.
 _LABEL_NOISE_LEVEL = 0.1
 
 
@@ -80,9 +80,9 @@ def train(
     noise: float,
     decay: float,
 ) -> Weights:
-    """Lower the cross-entropy, at a `rate` that falls to nothing by the last of the `steps`.
+    """Lower the cross-entropy, at a `rate` that falls to zero by the last of the `steps`.
 
-    The `syllabi` take turns.
+    Batches alternate between the `training_sets`.
     """
     weights = Weights(*(array.copy() for array in start))
     # A hidden column gets no gradient, so its weights stay at zero.

@@ -45,5 +45,5 @@ class PeakAge(Context):
         return replace(rows, values=ages, names=(COLUMN,), usable=usable)
 
     def resume(self, state: Arrays) -> None:
-        """The patient's earlier values are still the ones to beat."""
+        """Keep the history, since later values are still compared with the patient's earlier peaks."""
         state["unbroken"] = np.zeros(1, np.int64)

@@ -23,7 +23,7 @@ class CombinedRanker(Ranker):
     windowing = ONE_SECOND
 
     def rank(self, windows: Windows, labels: NDArray[np.bool_], seed: int) -> NDArray[np.float64]:
-        # EEGNet goes first, so that a missing JAX is reported before the forest is grown.
+        # EEGNet goes first, so that a missing JAX is reported before the forest is trained.
         accuracy = EegNetRanker().rank(windows, labels, seed)
         return self.merged(ForestRanker().rank(windows, labels, seed), accuracy)
 

@@ -53,7 +53,7 @@ class EegNetRanker(Ranker):
         return np.array(scores)
 
     def _held_out(self, labels: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The latest windows of each class. Ones drawn at random would have their neighbours trained on."""
+        """The latest windows of each class. A random choice would leak, through neighbours in training."""
         held = np.zeros(len(labels), np.bool_)
         for own in (np.flatnonzero(labels), np.flatnonzero(~labels)):
             if len(own) < 2:

@@ -67,7 +67,7 @@ class Connections(Context):
 
 
 def _count_and_complexity(connected: NDArray[np.bool_], measured: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """p and ln C(N, p). With pairs missing, p is scaled up, lest a lost electrode pass for calm."""
+    """p and ln C(N, p). With pairs missing, p is scaled up, so that a lost electrode does not lower it."""
     total = connected.shape[1]
     counts = np.rint(connected.sum(axis=1) * total / np.maximum(measured.sum(axis=1), 1)).astype(int)
     complexity = [math.log(math.comb(total, count)) for count in counts.tolist()]

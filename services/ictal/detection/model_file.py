@@ -103,7 +103,7 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("unknown compression")
     with archive.open(member) as content:
-        # Asking for the stated size bounds the memory even if the statement is false.
+        # Read no more than the declared size, so that a false one cannot exhaust memory.
         return content.read(member.file_size)
 
 

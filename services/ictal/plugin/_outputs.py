@@ -1,4 +1,4 @@
-"""Hold what a plugin returns to its contract. Each check raises ValueError."""
+"""Check what a plugin returns against its contract. Each check raises ValueError."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -13,7 +13,7 @@ from ictal.eeg.datasets.load import AnnotatedRecording, load_datasets
 from ictal.eeg.text import counted
 from ictal.errors import InputError
 from ictal.learning.studies.calibration import score_records
-from ictal.learning.studies.records import RHO, SIGMA, consensus, judge, read_records
+from ictal.learning.studies.records import RHO, SIGMA, classify_records, consensus, read_records
 from ictal.parallel import Workers
 from ictal.report.calibration import draw_calibration
 from ictal.report.pictures import check_picture
@@ -69,7 +69,9 @@ def command(
             "inside": int(inside),
             "channels": record.channels,
         }
-        for record, abnormal, inside in zip(records, *judge(records, recipe, rho, sigma), strict=True)
+        for record, abnormal, inside in zip(
+            records, *classify_records(records, recipe, rho, sigma), strict=True
+        )
     ]
     result: dict[str, Any] = {"rho": rho, "sigma": sigma, "records": verdicts}
     if folders:

@@ -113,7 +113,7 @@ class Alarm:
         self.state.evidence = None
 
     def _extend_run(self, end: float, is_first: bool, involvement: NDArray[Any] | None) -> None:
-        # A window speaks for the step at its middle; the first one, for its start too.
+        # A window covers the step at its middle. The first window also covers the time before that.
         state = self.state
         state.offset = end - max(self._window - self._step, 0) / 2
         state.last_suspicious = end

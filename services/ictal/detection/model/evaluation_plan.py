@@ -10,7 +10,7 @@ class EvaluationPlan(Schema):
 
     With `per_patient`, a split within patients fits one classifier for each. With `smoothed`, a window
     is judged by the alarm's evidence against its threshold, and otherwise by the classifier against 0.5.
-    A model's thresholds rest on a few false alarms, so they pool `calibrations` runs, each with other folds.
+    Thresholds depend on only a few false alarms, so `calibrations` runs with different folds are pooled.
     """
 
     folds: int = Field(4, ge=2, le=1000)

@@ -1,4 +1,4 @@
-"""The strictness shared by everything that is read from a recipe or a model file."""
+"""The base class of everything that is read from a recipe or a model file."""
 
 from pydantic import BaseModel, ConfigDict
 

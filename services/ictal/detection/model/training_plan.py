@@ -14,7 +14,7 @@ class Staging(Schema):
 
     `cold` is the share of scenes that begin with no background. `speed` is the most by which time is
     stretched or squeezed. `sleep`, `artefacts` and `discharges` are the shares that have simulated ones
-    added. `windows` is the share of each scene's windows that is kept, as neighbours say much the same.
+    added. `windows` is the share of each scene's windows that is kept, as neighbours are much alike.
     `blends` is how many more copies of a patient with seizures are mixed with the EEG of someone without.
     Nothing is learnt from the `guard` seconds after a seizure, since its end is uncertain.
     """

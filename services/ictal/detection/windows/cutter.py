@@ -76,6 +76,7 @@ class Cutter:
         return self._stop(self.position)
 
     def state(self) -> dict[str, Any]:
+        # The keys are part of the snapshot format.
         return {
             "counts": [self.position, self._origin, self._done],
             "gauge": self._quality.state(),

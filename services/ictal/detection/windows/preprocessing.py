@@ -48,7 +48,7 @@ class Preprocessor:
         self._append(signal)
 
     def flush(self) -> None:
-        """Let out what the filters hold back. The last value stands in for the final margin."""
+        """Flush the filters, and pad the final margin with the last value."""
         signal = mix(self._weights, self._resampler.flush()) if self._resampler else self._buffer[:, :0]
         for stage in self._filters:
             signal = np.concatenate((stage.push(signal), stage.flush()), axis=1)
@@ -56,7 +56,7 @@ class Preprocessor:
         self._append(np.repeat(self._buffer[:, -1:], self._after + 2, axis=1))
 
     def take(self, ends: list[float], next_end: float) -> NDArray[np.float32]:
-        """The windows that end at these times. What only they needed is then dropped."""
+        """The windows that end at these times. Samples that no later window needs are dropped."""
         starts = [self._start(end) for end in ends]
         if len(starts) == 1:
             windows = self._buffer[None, :, starts[0] : starts[0] + self._size].copy()
@@ -84,6 +84,6 @@ class Preprocessor:
 
     def _append(self, signal: NDArray[np.float32]) -> None:
         if not self._buffer.shape[1]:
-            # The first value stands in for the margin before the signal began.
+            # Pad the margin before the signal began with the first value.
             self._buffer = np.repeat(signal[:, :1], self._before, axis=1)
         self._buffer = np.concatenate((self._buffer, signal), axis=1)

@@ -17,7 +17,7 @@ _SETTLING_SECONDS = 2.0
 
 
 class QualityChecker:
-    """Judges the inputs, not the derivations: a pair with one dead electrode does not look flat."""
+    """Checks the inputs, not the derivations: a pair with one dead electrode does not look flat."""
 
     def __init__(self, montage: Montage, rate: float, *, window: float, step: float) -> None:
         self._blocks_per_step = math.ceil(step)
@@ -34,7 +34,7 @@ class QualityChecker:
         self._may_be_flat = np.array([name == "Cz" for name in montage.input_names])
 
     def push(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Judge the samples, and return them with the missing ones filled in."""
+        """Check the samples, and return them with the missing ones filled in."""
         flags, filled = self._meter.push(samples)
         if len(flags):
             self._flags = np.concatenate((self._flags, flags))

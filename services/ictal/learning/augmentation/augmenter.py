@@ -1,6 +1,6 @@
 """Cut a recording into short scenes to learn from, each varied as another ward might have recorded it.
 
-Seizures and other signal are cut and joined alike, so that a start or a join predicts nothing.
+Seizures and other signal are cut and joined in the same way, so that a model cannot learn from the joins.
 """
 
 from collections.abc import Iterator
@@ -25,13 +25,13 @@ _BACKGROUND_SECONDS = (20.0, 120.0)
 _LONGEST_RUN_UP = 120.0
 _SHORTEST_EXCERPT = 5.0
 _SIZING_SECONDS = 30.0
-# Those most like a seizure are met twice as often.
+# The artefacts most like a seizure are drawn twice as often.
 _DRAWN = (*ARTEFACTS, blinks, muscle, patting)
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Signal whose first `lead` seconds only set the scene. What follows is the excerpt, at `speed`.
+    """One augmented example: `lead` seconds that only warm up the contexts, then the excerpt at `speed`.
 
     `seizures` are in the scene's own time, and include any simulated one.
     """
@@ -75,7 +75,7 @@ class Augmenter:
         self._channels = montage.channels
 
     def scene(self, excerpt: Span, gain: float, partners: MixupSources | None = None) -> Scene:
-        """With `hosts`, it is mixed with one of them."""
+        """With `partners`, the scene is mixed with the EEG of one of them."""
         random, plan = self._random, self._plan
         # Whole hertz keep the resampler's table small.
         read_rate = round(self._rate * plan.speed ** random.uniform(-1, 1))
@@ -111,7 +111,7 @@ class Augmenter:
         return partners.blend(samples, self._channels, size_of(calm, self._rate), join) if calm.size else None
 
     def _run_up(self, excerpt: Span) -> float:
-        """How much of what really came before the excerpt to show."""
+        """How many seconds of the real signal before the excerpt to include."""
         start = max(s.onset for s in self._recording.segments if s.onset <= excerpt.onset)
         return min(excerpt.onset - start, _LONGEST_RUN_UP)
 
@@ -124,7 +124,7 @@ class Augmenter:
         """Add sleep and artefacts, which may be there all along or begin at any time."""
         random, plan = self._random, self._plan
         scalp = self._scalp(samples)
-        # They mostly give way to a seizure. Otherwise one that hid it would be learnt as a seizure itself.
+        # They mostly fade out during a seizure. One that hid it would be learnt as a seizure itself.
         room = np.ones_like(scalp.times)
         for seizure in seizures:
             room *= np.clip(np.maximum(seizure.onset - scalp.times, scalp.times - seizure.end) / 2, 0, 1)
@@ -147,12 +147,12 @@ class Augmenter:
         return Span(lead + max(self._random.uniform(-0.5, 1), 0) * (room - length), length)
 
     def _add_seizure(self, samples: NDArray[np.float32], span: Span) -> None:
-        """Add a simulated seizure, so that no kind of background is met only without one."""
+        """Add a simulated seizure, so that every kind of background is also seen with one."""
         part = samples[:, round(span.onset * self._rate) : round(span.end * self._rate)]
         part += discharge(self._scalp(part), size_of(part, self._rate))
 
     def _amplified(self, samples: NDArray[np.float32], gain: float) -> NDArray[np.float32]:
-        """As through another amplifier: its own gain, low cut and treble."""
+        """Simulate another amplifier, with its own gain, high-pass filter and high-frequency response."""
         random, missing = self._random, np.isnan(samples)
         low_cut = SosFilter(butterworth(1, self._rate, low=0.1 * 16 ** random.random()), len(samples))
         signal = low_cut.push(np.where(missing, 0, samples))

@@ -1,6 +1,6 @@
-"""Mix one person's scene with another's seizure-free EEG, so that a seizure is met on many backgrounds.
+"""Mix one person's scene with another's seizure-free EEG, to put each seizure on many backgrounds.
 
-Scenes with and without a seizure are mixed alike, so that a mixture predicts nothing.
+Scenes with and without a seizure are mixed in the same way, so that mixing does not give away the label.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,9 +13,9 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
 from ictal.learning.augmentation.patient_signals import PatientSignals
 
-# The host's size, against the patient's own background.
+# The partner's amplitude, relative to the patient's own background.
 _RELATIVE_SIZE = (0.6, 1.6)
-# In most scenes the patient is faint until the join, so the host is the background that gets learnt.
+# In most scenes the patient is faint until the join, so the partner's EEG is learnt as background.
 _FADING = 0.6
 _FAINT = (0.0, 0.4)
 _FADE_SECONDS = 3.0
@@ -28,7 +28,7 @@ def size_of(samples: NDArray[np.float32], rate: float) -> float:
 
 
 class MixupSources:
-    """Recordings of people who have no seizure, read at `rate` in the montage that `wire` gives."""
+    """Recordings of people without seizures, read at `rate` in the montage that `montage_for` gives."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class MixupSources:
     def blend(
         self, samples: NDArray[np.float32], channels: tuple[str, ...], size: float, join: float
     ) -> NDArray[np.float32] | None:
-        """The mixture, as large as a background of `size`, or None if the host drawn does not suit."""
+        """The mixture, scaled to a background of `size`, or None if the partner drawn is unsuitable."""
         random, partner = self._random, self._signal(channels, samples.shape[1])
         if partner is None or not (partner_size := size_of(partner, self._rate)) > 0:
             return None

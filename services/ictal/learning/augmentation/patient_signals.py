@@ -1,4 +1,4 @@
-"""Read any stretch of one patient's recordings, and lend their seizure-free signal as background."""
+"""Read any stretch of one patient's recordings, or seizure-free signal to use as background."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -12,13 +12,13 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.messages import about
 from ictal.eeg.recording import Recording, Span
 
-# Marks are seldom exact, so signal this near a seizure is not lent.
+# Marks are seldom exact, so signal this near a seizure is not used as background.
 _MARGIN = 5.0
 _SHORTEST_SPAN = 5.0
 
 
 class PatientSignals:
-    """One patient's recordings, each opened when first needed and read in the montage that `wire` gives."""
+    """One patient's recordings, opened on first use and read in the montage that `montage_for` gives."""
 
     def __init__(
         self, recordings: Sequence[AnnotatedRecording], montage_for: Callable[[Sequence[str]], Montage]

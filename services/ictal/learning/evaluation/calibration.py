@@ -1,4 +1,4 @@
-"""Measure a recipe's operating points, for each montage that its model may meet."""
+"""Measure a recipe's operating points, for each montage that its model may be used on."""
 
 import warnings
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _SIZES = (1, 2, 4, 8, 15)
 def calibrate(
     recordings: Sequence[AnnotatedRecording], recipe: Recipe, seed: int, workers: Workers
 ) -> list[OperatingPoint]:
-    """Cross-validate by patient, and find the thresholds that spend the recipe's budgets of false alarms."""
+    """Cross-validate by patient, and find the thresholds that meet the recipe's budgets of false alarms."""
     if recipe.alarm.budget is None:
         raise InputError(
             f"recipe '{recipe.name}' does not say how many false alarms an hour to allow at each "

@@ -42,7 +42,7 @@ def evaluate_model(
 
 
 class CrossValidation:
-    """A recipe fitted once for each fold of each split. `panels[split][path]` never saw what it judges."""
+    """A recipe fitted once for each fold of each split. No model scores a window that it was trained on."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class CrossValidation:
     def results(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
         """For each split, how its models do on what was held out from them.
 
-        If the recipe has a budget of false alarms, a split by patient keeps the thresholds apart too.
+        If the recipe has a budget of false alarms, a split by patient also holds out the thresholds.
         """
         if self._has_budget and "patient" in self.models_by_path:
             traces = self.as_fitted(Conditions(conditions.montage))["patient"]
@@ -84,7 +84,7 @@ class CrossValidation:
         return self.as_fitted(conditions)
 
     def as_fitted(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
-        """The trials, at whatever thresholds the models have now."""
+        """The results, at whatever thresholds the models have now."""
         jobs = [
             EvaluationJob(source, self._starts.get(source.path), own, conditions)
             for source in self.recordings
@@ -104,7 +104,7 @@ class CrossValidation:
                 if evaluated[0].source.path in models_by_path
             ]
             for split, result in zip(splits, evaluated, strict=True):
-                # The published protocol scores only the epochs that it trains on. An honest one scores all.
+                # The published protocol scores only the epochs that it trains on. The others score all.
                 results[split].append(
                     _published_epochs(result, self._epoching) if split == "windows" else result
                 )
@@ -112,7 +112,7 @@ class CrossValidation:
 
 
 def for_montage(recipe: Recipe, montage: str) -> Recipe:
-    """The recipe to fit in order to judge on this montage. One that takes any montage learns as it ships."""
+    """The recipe to fit for evaluation on this montage. One that takes any montage is left unchanged."""
     is_general = recipe.any_montage and not recipe.training.carry_over
     return recipe if is_general or is_auto(montage) else recipe.model_copy(update={"montage": montage})
 

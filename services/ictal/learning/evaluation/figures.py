@@ -1,4 +1,4 @@
-"""Sum trials up into the figures of SzCORE and of the published methods."""
+"""Sum up each recording's result into the figures of SzCORE and of the published methods."""
 
 import statistics
 from collections.abc import Sequence

@@ -35,7 +35,7 @@ class TimeSplit:
 
 @dataclass(frozen=True)
 class WindowSplit:
-    """A recording whose windows, `step` seconds apart, are dealt to `count` folds at random."""
+    """A recording whose windows, `step` seconds apart, are assigned to `count` folds at random."""
 
     count: int
     step: float

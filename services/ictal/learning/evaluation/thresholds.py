@@ -1,4 +1,4 @@
-"""Choose thresholds from the evidence of models that never saw the people they judged."""
+"""Choose thresholds from the scores of models on held-out patients."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.learning.evaluation.held_out import FoldModels
 from ictal.learning.evaluation.scoring import AFTER, BEFORE
 
-# With room for fewer false alarms than this, the data cannot place a threshold.
+# If the budget allows fewer false alarms than this, the data is too short to choose a threshold.
 _FEWEST_ALLOWED = 2.0
 
 
@@ -41,7 +41,7 @@ def episodes(ends: NDArray[np.float64], evidence: NDArray[np.float32], rule: Ala
 def operating_points(
     traces: Sequence[Trace], rule: AlarmRule, step: float, montage: str, channels: int, runs: int = 1
 ) -> tuple[OperatingPoint, ...]:
-    """A threshold for each sensitivity that spends its `rule.budget`, or none if the data is too short.
+    """A threshold for each sensitivity that meets its `rule.budget`, or none if the data is too short.
 
     If the traces come from several `runs` over the same recordings, what was measured is their mean.
     """
@@ -87,7 +87,7 @@ def with_points(model: Model, points: Sequence[OperatingPoint]) -> Model:
 def cross_calibrated(
     models_by_path: Mapping[Path, FoldModels], traces: Sequence[Trace]
 ) -> dict[Path, FoldModels]:
-    """The panels of a split by patient, each fold's thresholds chosen on the other folds' people."""
+    """The models of a split by patient, with each fold's thresholds chosen on the other folds' patients."""
     models = {}
     for fold, model in {
         fold: one for fold_models in models_by_path.values() for fold, one in fold_models.by_fold.items()

@@ -19,7 +19,7 @@ from ictal.plugin import Windowing, Windows
 
 WINDOWS_PER_CLASS = 1000
 
-Wire = Callable[[tuple[str, ...]], Montage | None]
+MontageFor = Callable[[tuple[str, ...]], Montage | None]
 """The montage for a recording's labels, or None to pass the recording over."""
 
 
@@ -35,7 +35,7 @@ class Excerpt:
 
 def read_excerpt(
     sources: Sequence[AnnotatedRecording],
-    montage_for: Wire,
+    montage_for: MontageFor,
     windowing: Windowing,
     assignments: Mapping[Path, FoldAssignment],
     folds: int,
@@ -44,18 +44,18 @@ def read_excerpt(
 
     A channel that a recording lacks is unusable there.
     """
-    wired = list(_montage_of(sources, montage_for))
-    channels = tuple(dict.fromkeys(channel for *_, montage in wired for channel in montage.channels))
-    ictal_seconds = sum(seizure.duration for source, *_ in wired for seizure in source.seizures)
+    opened = list(_open_with_montage(sources, montage_for))
+    channels = tuple(dict.fromkeys(channel for *_, montage in opened for channel in montage.channels))
+    ictal_seconds = sum(seizure.duration for source, *_ in opened for seizure in source.seizures)
     other_seconds = (
-        sum(span.duration for _, recording, _ in wired for span in recording.segments) - ictal_seconds
+        sum(span.duration for _, recording, _ in opened for span in recording.segments) - ictal_seconds
     )
     subsampler = _Subsampler(other_seconds / windowing.length, ictal_seconds / windowing.length)
     samples = [np.zeros((0, len(channels), windowing.size), np.float32)]
     usable = [np.zeros((0, len(channels)), np.bool_)]
     labels = [np.zeros(0, np.bool_)]
     tested, trained = [np.zeros((folds, 0), np.bool_)], [np.zeros((folds, 0), np.bool_)]
-    for source, recording, montage in wired:
+    for source, recording, montage in opened:
         places = [channels.index(channel) for channel in montage.channels]
         for cut in _cuts(recording, montage, windowing):
             ictal = window_labels(np.array(cut.ends), windowing.length, source.seizures)
@@ -93,8 +93,8 @@ class _Subsampler:
         return kept
 
 
-def _montage_of(
-    sources: Sequence[AnnotatedRecording], montage_for: Wire
+def _open_with_montage(
+    sources: Sequence[AnnotatedRecording], montage_for: MontageFor
 ) -> Iterator[tuple[AnnotatedRecording, Recording, Montage]]:
     for source in sources:
         recording = source.open()

@@ -82,7 +82,7 @@ def _electrodes(wanted: str, labels: tuple[str, ...]) -> Montage:
 
 
 def _take_average_reference(windows: Windows) -> None:
-    """Otherwise a seizure under the recording's reference would show on every electrode but that one."""
+    """Without this, a seizure under the recording's reference would show on every electrode but that one."""
     samples, usable = windows.samples, windows.usable[:, :, None]
     samples -= usable * (
         samples.sum(axis=1, keepdims=True) / usable.sum(axis=1, keepdims=True, dtype=np.float32)

@@ -78,22 +78,22 @@ class _Cohort:
         alone = plan.per_patient or len(self._patients) == 1
         self._split: Split = plan.split or ("seizure" if alone else "patient")
         self._assignments = self._assign_folds()
-        # A patient's ranking owes nothing to other patients, so a split by patient need not repeat it.
+        # A patient's ranking does not depend on other patients, so a split by patient need not repeat it.
         inner = plan.folds if self._assignments and self._split == "seizure" else 0
         work = partial(ranker_spec.score, self._assignments, inner)
         results = workers.map(work, list(self._patients.values()), "Ranking")
-        judged = {name: result for name, result in zip(self._patients, results, strict=True) if result[0]}
+        ranked = {name: result for name, result in zip(self._patients, results, strict=True) if result[0]}
         needs = f"{FEWEST_WINDOWS} usable windows with a seizure and {FEWEST_WINDOWS} without"
-        if not judged:
+        if not ranked:
             raise InputError(f"no patient has {needs}, on two electrodes. Add longer recordings.")
-        if left := [own[0].patient for name, own in everyone.items() if name not in judged]:
+        if left := [own[0].patient for name, own in everyone.items() if name not in ranked]:
             warn(None, f"Left out, for lack of {needs}: {listed(left)}.")
-        self.scores = {name: whole for name, (whole, _) in judged.items()}
+        self.scores = {name: whole for name, (whole, _) in ranked.items()}
         self.rankings = {name: self._ranking(name, scores) for name, scores in self.scores.items()}
         self._in_folds = {
-            name: [self._ranking(name, s) for s in parts] for name, (_, parts) in judged.items()
+            name: [self._ranking(name, s) for s in parts] for name, (_, parts) in ranked.items()
         }
-        self._layouts = {name: {r.open().labels for r in self._patients[name]} for name in judged}
+        self._layouts = {name: {r.open().labels for r in self._patients[name]} for name in ranked}
 
     def coverage(self, patients: Iterable[str]) -> Coverage:
         return Coverage(layout for patient in patients for layout in self._layouts[patient])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ictal.detection.model.recipe import Recipe
 from ictal.learning.evaluation.figures import Shares, mean_shares, verdict_figures
-from ictal.learning.studies.records import Record, judge
+from ictal.learning.studies.records import Record, classify_records
 from ictal.learning.studies.zones import zone_figures
 from ictal.learning.training.examples import patient_of
 
@@ -22,9 +22,9 @@ def score_records(records: Sequence[Record], recipe: Recipe, rho: float, sigma: 
     owners = np.array([patient_of(record.source) for record in records])
     members = {str(name): owners == name for name in np.unique(owners)}
 
-    fixed = judge(records, recipe, rho, sigma).abnormal
+    fixed = classify_records(records, recipe, rho, sigma).abnormal
     swept = np.array(
-        [[judge(records, recipe, r, f"{s}%").abnormal for s in PERCENTAGES] for r in PERCENTAGES]
+        [[classify_records(records, recipe, r, f"{s}%").abnormal for s in PERCENTAGES] for r in PERCENTAGES]
     )
     accuracy = {name: (swept == labels)[..., own].mean(axis=-1) for name, own in members.items()}
     # Of two pairs that are as accurate, the one that finds more seizures is better.

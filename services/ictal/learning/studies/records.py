@@ -69,7 +69,7 @@ def consensus(recipe: Recipe, rho: float, sigma: str) -> Callable[[Rows], Scores
     return Pipeline(recipe.model_copy(update={"classifier": rule})).scorer({})
 
 
-def judge(records: Sequence[Record], recipe: Recipe, rho: float, sigma: str) -> Verdicts:
+def classify_records(records: Sequence[Record], recipe: Recipe, rho: float, sigma: str) -> Verdicts:
     """What the consensus classifier makes of each record."""
     peaks = np.full((len(records), max(len(record.peaks) for record in records), 1), np.nan, np.float32)
     for row, record in zip(peaks, records, strict=True):

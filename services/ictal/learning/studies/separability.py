@@ -107,7 +107,7 @@ def _patient(pipeline: Pipeline, design: Design, own: list[AnnotatedRecording]) 
     ictal = np.concatenate([np.empty(0, np.bool_), *labels])
     if min(ictal.sum(), (~ictal).sum()) < _FEWEST_SEGMENTS:
         return None
-    # One seed makes every selection draw the same segments, so luck does not tell them apart.
+    # One seed makes every selection draw the same segments, so they do not differ by chance.
     every, *selected = (
         {
             band: assmd(values[ictal], values[~ictal], design.seed)

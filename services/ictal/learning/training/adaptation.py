@@ -12,7 +12,7 @@ from ictal.learning.training.examples import collect_labelled_rows, patient_of
 from ictal.learning.training.fit import described, examples_of
 from ictal.parallel import Workers
 
-# A few recordings are cheap to vary, and would otherwise be learnt by heart.
+# A few recordings are cheap to augment, and the model would otherwise overfit them.
 _COPIES = 24
 
 

@@ -22,8 +22,8 @@ def starting_states(
 ) -> dict[Path, list[Arrays]]:
     """The contexts' memory at the start of each recording, if the recipe carries it over.
 
-    A patient's recordings are read in order, as one stream with gaps, so the first starts cold and none
-    knows its future. No label is looked at.
+    A patient's recordings are read in order, as one stream with gaps, so the first starts cold and
+    none depends on a later one. Labels are not used.
     """
     if not (pipeline.recipe.training.carry_over and pipeline.contexts):
         return {}

@@ -50,7 +50,7 @@ class Epoching:
 
 
 def narrowed(training_rows: Sequence[LabelledRows], kept: Sequence[NDArray[np.bool_]]) -> list[LabelledRows]:
-    """The lessons with only these windows of each. One that is left with none is dropped."""
+    """Only these windows of each recording. A recording that is left with none is dropped."""
     return [
         labelled if windows.all() else labelled.only(windows)
         for labelled, windows in zip(training_rows, kept, strict=True)

@@ -30,7 +30,7 @@ _EARLY_SECONDS = 25.0
 
 @dataclass(frozen=True, eq=False)
 class LabelledRows:
-    """What one recording has to teach: rows as the classifier sees them, and when their windows end."""
+    """One recording's training data: rows as the classifier sees them, and when their windows end."""
 
     source: AnnotatedRecording
     duration: float
@@ -66,9 +66,9 @@ def collect_labelled_rows(
     starts: Mapping[Path, list[Arrays]] | None = None,
     fold_of: Callable[[AnnotatedRecording], Hashable] = lambda _: 0,
 ) -> list[LabelledRows]:
-    """One lesson for each recording that has an assessable window. Its contexts begin from `starts`.
+    """The rows of each recording that has an assessable window. Its contexts begin from `starts`.
 
-    Only recordings of the same fold are blended, so that no model hears the people whom it will judge.
+    Only recordings of the same fold are blended, so that no model is trained on its test patients.
     """
     allowance = pipeline.recipe.training.max_megabytes * 1e6 / max(len(recordings), 1)
     patients: dict[str, list[AnnotatedRecording]] = {}

@@ -30,7 +30,7 @@ def _fingerprint(source: AnnotatedRecording) -> str:
     return _digest(source, source.path.stat().st_mtime_ns)
 
 
-# Each fold of a cross-validation asks again.
+# Cached, since each fold of a cross-validation needs it.
 @lru_cache(maxsize=2**16)
 def _digest(source: AnnotatedRecording, modified: int) -> str:
     """A digest of the length, and of a few samples from the middle, where no calibration signal is."""

@@ -66,7 +66,7 @@ def review_page(
 
 
 def _engine_and_warnings(recording: Recording, model: Model, settings: Settings) -> tuple[Engine, list[str]]:
-    """Detection gave these warnings in a terminal, which the page's reader has not seen."""
+    """A new engine, and the warnings of detection, which the page's reader has not seen."""
     with warnings.catch_warnings(record=True, action="always", category=IctalWarning) as caught:
         engine = engine_for(recording, model, settings)
     place = located(recording.path, "")

@@ -30,7 +30,7 @@ _LARGEST_MICROVOLTS = 1e8
 def excerpts(
     recording: Recording, inputs: Sequence[int], detection: Detection, notes: Sequence[Annotation], room: int
 ) -> dict[str, Any]:
-    """Blocks of these channels, in about `room` characters at most. `notes` has the weightiest first."""
+    """Blocks of these channels, in about `room` characters at most. `notes` has the most important first."""
     recorded = {number for span in recording.segments for number in _blocks(span.onset, span.end)}
     rate = _FULL_RATE
     if len(recorded) * BLOCK * rate * len(inputs) * _CHARACTERS_PER_SAMPLE > room:

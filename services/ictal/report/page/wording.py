@@ -11,7 +11,7 @@ _DAY = 86400
 
 
 class Redactor:
-    """Makes a recording's text fit to show, without the words of a name that was not asked for."""
+    """Makes a recording's text safe to show, and hides the patient's name unless it was asked for."""
 
     def __init__(self, name: str | None) -> None:
         words = sorted(re.findall(r"[^\W\d_]{2,}", name or ""), key=len, reverse=True)

@@ -1,4 +1,4 @@
-"""Textbook seizures, so that every kind of background is also met with a seizure on it."""
+"""Textbook seizures, so that every kind of background is also seen with a seizure."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ _WIDESPREAD = ("F3", "F4", "Fz", "P3", "P4")
 
 
 def discharge(scalp: ScalpSimulator, background: float) -> Signal:
-    """A seizure that fills the canvas, sized against a `background` of that many microvolts."""
+    """A seizure as long as `scalp`, scaled to a `background` of that many microvolts."""
     generalised = scalp.chance(0.22)
     signal = _spike_and_wave(scalp) if generalised else _focal(scalp)
-    # Some dwarf a quiet background, or else only artefacts would ever be met at such a size.
+    # Some are far larger than the background, so that a high amplitude does not always mean artefact.
     size = scalp.between(3, 30) if generalised else scalp.between(1.6, 6 if scalp.chance(0.7) else 20)
     signal *= size * background / max(float(signal.std(axis=1).max()), 1e-6)
     if scalp.chance(0.3):

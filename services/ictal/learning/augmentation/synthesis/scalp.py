@@ -1,4 +1,4 @@
-"""The scalp and the time axis on which patterns are drawn, with the random parts that they share."""
+"""The building blocks of simulated patterns: scalp fields, noise, rhythms and transients."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -13,7 +13,7 @@ Signal = NDArray[np.floating[Any]]
 
 
 class ScalpSimulator:
-    """Microvolts on `channels`, which are pairs such as "F7-T7" or single electrodes."""
+    """Makes microvolts on `channels`, which are pairs such as "F7-T7" or single electrodes."""
 
     def __init__(self, channels: Sequence[str], samples: int, rate: float, random: np.random.Generator):
         self.rate = rate
