@@ -6,6 +6,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from ictal.detection.model.recipe import load_recipe
@@ -28,7 +29,7 @@ def each(pattern):
 
 
 def assert_same(found, golden):
-    assert found["probability"] == pytest.approx(golden["probability"], rel=TOLERANCE)
+    np.testing.assert_allclose(*(np.array(one["probability"], float) for one in (found, golden)), TOLERANCE)
     assert found["events"] == [
         event | {"confidence": pytest.approx(event["confidence"], abs=TOLERANCE)}
         for event in golden["events"]
@@ -45,10 +46,14 @@ def test_a_model_finds_what_the_release_found(path):
 
 
 def test_the_permanent_names_keep_their_model_and_its_recipe():
-    model = load_model("ictal-1")
+    model, recipe = load_model("ictal-1"), load_recipe("ictal-1").model_dump()
+    trained = model.recipe.model_dump()
 
     assert model.digest == ICTAL_1_DIGEST
-    assert load_recipe("ictal-1") == model.recipe
+    # A model also records the parameters that its recipe leaves at their defaults.
+    assert recipe.pop("classifier").items() <= trained.pop("classifier").items()
+    assert recipe.pop("contexts")[0].items() <= trained.pop("contexts")[0].items()
+    assert recipe == trained
 
 
 @each("snapshots-1/*.json")
