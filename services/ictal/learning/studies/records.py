@@ -66,7 +66,7 @@ def read_records(
 def consensus(recipe: Recipe, rho: float, sigma: str) -> Callable[[Rows], Scores]:
     """The consensus classifier in its published form, in which nothing is learnt."""
     rule = Stage.model_validate({"plugin": "consensus", "form": "record", "rho": rho, "sigma": sigma})
-    return Pipeline(recipe.model_copy(update={"classifier": rule})).scorer({})
+    return Pipeline(recipe.model_copy(update={"classifier": rule})).load_classifier({})
 
 
 def classify_records(records: Sequence[Record], recipe: Recipe, rho: float, sigma: str) -> Verdicts:
