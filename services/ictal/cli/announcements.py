@@ -2,7 +2,7 @@
 
 from datetime import UTC
 
-from ictal.cli.console import elapsed, length
+from ictal.cli.console import duration, elapsed
 from ictal.eeg.text import listed
 from ictal.v1 import event_pb2
 from ictal.v1.event_pb2 import Event, Verdict
@@ -36,11 +36,11 @@ def clock_time(event: Event) -> str:
 
 
 def announcement(event: Event) -> str:
-    """One line, in capitals while it calls for someone."""
+    """One line, in capitals while the event is active and not dismissed."""
     is_urgent = not event.ended and event.verdict != event_pb2.VERDICT_DISMISSED
     line = f"{title(event).upper() if is_urgent else title(event)} from {elapsed(event.onset)}"
     if event.ended:
-        line += f", ended after {length(event.duration)}"
+        line += f", ended after {duration(event.duration)}"
     return (
         line
         + (f" ({details(event)})" if details(event) else "")

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ictal.eeg.text import for_terminal
+from ictal.eeg.text import duration_text, for_terminal
 from ictal.errors import IctalWarning
 
-Watcher = Callable[[str, float, float], None]
+ProgressCallback = Callable[[str, float, float], None]
 
 
 def say(line: str = "") -> None:
@@ -55,15 +55,8 @@ def elapsed(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def length(seconds: float) -> str:
-    """A duration, as 45 s, 12 min 5 s or 3 h 20 min."""
-    minutes, second = divmod(round(seconds), 60)
-    if minutes < 2:
-        return f"{round(seconds, 1 if seconds < 10 else None):g} s"
-    parts = (
-        [(minutes // 60, "h"), (minutes % 60, "min")] if minutes >= 60 else [(minutes, "min"), (second, "s")]
-    )
-    return " ".join(f"{amount} {unit}" for amount, unit in parts if amount)
+def duration(seconds: float) -> str:
+    return duration_text(seconds, precise=True)
 
 
 class WarningPrinter:
@@ -79,7 +72,7 @@ class WarningPrinter:
 
 
 @contextmanager
-def progress() -> Iterator[Watcher]:
+def progress() -> Iterator[ProgressCallback]:
     """Yields a function of (task, done, total) that draws a bar, in a terminal only."""
     if not sys.stderr.isatty():
         yield lambda task, done, total: None

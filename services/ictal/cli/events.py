@@ -153,6 +153,6 @@ def _instant(flag: str, text: str | None) -> Timestamp | None:
 
 
 def _row(event: event_pb2.Event) -> tuple[str, ...]:
-    lasted = console.length(event.duration) if event.ended else "ongoing"
+    lasted = console.duration(event.duration) if event.ended else "ongoing"
     place = (event.bed or "-", event.patient_id or "-")
     return clock_time(event), lasted, title(event), *place, details(event), event.id

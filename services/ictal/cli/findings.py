@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from ictal.cli import console
-from ictal.cli.console import elapsed, length
+from ictal.cli.console import elapsed
 from ictal.eeg.text import counted, listed
 
 _STATUS_REASONS = {"continuous": "one continuous seizure", "burden": "the seizure burden of one hour"}
@@ -25,12 +25,13 @@ def say_findings(summary: dict[str, Any]) -> None:
     """The answer first, then the events, then what is not known. `summary` is the --json line."""
     events, duration = summary["events"], summary["duration"]
     if not summary["assessed"]:
-        answer = f"nothing was assessed in {length(duration)}"
+        answer = f"nothing was assessed in {console.duration(duration)}"
     elif events:
         total = sum(event["duration"] for event in events)
-        answer = f"{counted(len(events), 'suspected seizure')} in {length(duration)}, lasting {length(total)}"
+        found = counted(len(events), "suspected seizure")
+        answer = f"{found} in {console.duration(duration)}, lasting {console.duration(total)}"
     else:
-        answer = f"no seizure found in the {length(summary['assessed'])} assessed"
+        answer = f"no seizure found in the {console.duration(summary['assessed'])} assessed"
     console.say(f"{summary['path']}: {answer}")
     if events:
         _say_events(events, summary.get("start_clock"))
@@ -42,7 +43,9 @@ def say_findings(summary: dict[str, Any]) -> None:
         reasons: Counter[str] = Counter()
         for span in summary["not_assessed"]:
             reasons[span["reason"]] += span["duration"]
-        causes = ", ".join(f"{reason} {length(seconds)}" for reason, seconds in reasons.most_common())
+        causes = ", ".join(
+            f"{reason} {console.duration(seconds)}" for reason, seconds in reasons.most_common()
+        )
         console.say(f"  Not assessed, so a seizure is not ruled out: {causes}")
     channels = summary["channels"]
     used = listed(channels, 24) if summary["montage"] == "custom" else counted(len(channels), "channel")
@@ -55,7 +58,7 @@ def _say_events(events: list[dict[str, Any]], start_clock: str | None) -> None:
         (
             elapsed(event["onset"]),
             *([_clock(start, event["onset"])] if start else []),
-            length(event["duration"]),
+            console.duration(event["duration"]),
             elapsed(event["alarm_time"]),
             f"{event['confidence']:.2f}",
             listed(event["channels"], 4),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ictal.cli import console, options
-from ictal.cli.console import elapsed, length
+from ictal.cli.console import elapsed
 from ictal.eeg.channels.montage import derive_montage
 from ictal.eeg.readers.open import open_recording
 from ictal.eeg.readers.plausibility import check_signals
@@ -15,7 +15,7 @@ from ictal.eeg.recording import Channel, Recording, Span
 from ictal.eeg.text import counted, listed
 from ictal.errors import InputError
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 
 
 def command(
@@ -71,7 +71,7 @@ def _say_recording(file: Path, recording: Recording) -> None:
     since = f"from {start.replace(microsecond=0)}" if start else "start unknown"
     scalp = sum(bool(channel.name) for channel in channels)
     console.say(
-        f"{file}: {length(recording.duration)}, {since}, "
+        f"{file}: {console.duration(recording.duration)}, {since}, "
         f"{counted(len(channels), 'signal')} ({scalp} of scalp EEG)"
     )
     if channels:
@@ -100,11 +100,11 @@ def _montage_line(recording: Recording) -> str:
 
 def _say_spans(noun: str, spans: list[tuple[float, float | None, str]]) -> None:
     if spans:
-        more = f" (the first {_MOST_ROWS}; --json gives all)" if len(spans) > _MOST_ROWS else ""
+        more = f" (the first {_MAX_ROWS}; --json gives all)" if len(spans) > _MAX_ROWS else ""
         console.say(f"{counted(len(spans), noun)}{more}:")
         rows = [
-            ("-" * (onset < 0) + elapsed(abs(onset)), length(duration) if duration else "", text)
-            for onset, duration, text in spans[:_MOST_ROWS]
+            ("-" * (onset < 0) + elapsed(abs(onset)), console.duration(duration) if duration else "", text)
+            for onset, duration, text in spans[:_MAX_ROWS]
         ]
         console.say_table(("onset", "duration", "text" * any(row[2] for row in rows)), rows, indent="  ")
 

@@ -39,7 +39,7 @@ def main() -> None:
     """The entry point of the `ictal` program."""
     # Starting a thread for each core costs more than the little linear algebra here gains from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage. Searching them, then and at exit, slows a short command.
+    # Imports create many objects and no garbage, so collecting then or at exit only slows a command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from ictal.cli import console, options
-from ictal.cli.console import length, number, percent
+from ictal.cli.console import number, percent
 from ictal.eeg.datasets.comparison import pair_lists
 from ictal.eeg.text import counted
 from ictal.learning.evaluation.scoring import by_key, event_figures, sample_figures, tally
@@ -35,7 +35,8 @@ def command(
         return
     console.say(
         f"Found {events['found']} of {counted(events['seizures'], 'seizure')}, with "
-        f"{counted(events['false_alarms'], 'false alarm')} in {length(sum(p.duration for p in pairs))} "
+        f"{counted(events['false_alarms'], 'false alarm')} "
+        f"in {console.duration(sum(pair.duration for pair in pairs))} "
         f"({number(events['false_alarms_per_day'])} a day). "
         f"Median delay: {number(events['median_delay'], ' s')}."
     )

@@ -23,8 +23,8 @@ from ictal.eeg.readers.open import open_recording
 from ictal.event_json import event_json
 from ictal.v1.detection_pb2 import DetectStreamResponse
 
-# A replay gives up on a server that stays away. A patient's stream never does.
-_REPLAY_PATIENCE = 60.0
+# A replay stops retrying an unreachable server after this long. A live stream never does.
+_REPLAY_RETRY_SECONDS = 60.0
 
 
 def command(
@@ -74,10 +74,10 @@ def command(
             model=model,
             montage=montage,
             sensitivity=sensitivity,
-            patience=_REPLAY_PATIENCE if isinstance(eeg, Replay) else None,
+            patience=_REPLAY_RETRY_SECONDS if isinstance(eeg, Replay) else None,
         )
-        for doubt in stream.setup.warnings:
-            console.warn(doubt)
+        for warning in stream.setup.warnings:
+            console.warn(warning)
         relay = Relay(eeg, stream)
         with _on_interrupt(relay.finish):
             if sys.stdout.isatty() and not as_json:
@@ -120,7 +120,7 @@ def _show(responses: Iterator[DetectStreamResponse], stream: Stream, title: str)
 
 @contextmanager
 def _on_interrupt(act: Callable[[], None]) -> Iterator[None]:
-    """The first Ctrl-C calls `act`. A second one quits, in case no server is there to hear the end."""
+    """The first Ctrl-C calls `act`. A second one quits, in case the server is unreachable."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

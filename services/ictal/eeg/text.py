@@ -1,4 +1,4 @@
-"""Decode text from files, and keep it inert wherever it is shown."""
+"""Decode text from files, and format text safely for people to read."""
 
 import unicodedata
 
@@ -41,6 +41,16 @@ def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def duration_text(seconds: float, *, precise: bool = False) -> str:
+    """`45 s`, `3 min 20 s` or `2 h 5 min`. If `precise`, short times read `90 s` and `3.5 s`."""
+    minutes, second = divmod(round(seconds), 60)
+    if precise and minutes < 2:
+        return f"{round(seconds, 1 if seconds < 10 else None):g} s"
+    parts = [(minutes // 60, "h"), (minutes % 60, "min"), (second if minutes < 60 else 0, "s")]
+    text = " ".join(f"{count} {unit}" for count, unit in parts if count)
+    return text or ("under 1 s" if seconds else "0 s")
 
 
 def _is_control(character: str) -> bool:

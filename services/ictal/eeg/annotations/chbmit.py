@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ictal.eeg.annotations.listing import DAY, Entry, Listing, Moment
+from ictal.eeg.annotations.listing import DAY, Entry, Listing, WrittenTime
 from ictal.eeg.annotations.times import Notation, parse_moment
 from ictal.errors import InputError
 
@@ -33,8 +33,8 @@ def _read_block(path: Path, block: list[tuple[int, str, str]]) -> Listing:
         listing.start = parse_moment(values["file start time"], Notation("clock"))
         end = parse_moment(values["file end time"], Notation("clock"))
         listing.duration = ((end.clock or 0) - (listing.start.clock or 0)) % DAY or None
-    # Starts and ends are paired by their order, since their numbers have slips.
-    onset: tuple[int, Moment] | None = None
+    # Starts and ends are paired by their order, because some of their numbers are wrong.
+    onset: tuple[int, WrittenTime] | None = None
     for line, name, value in block:
         with listing.reading(line):
             if name in {"start", "end"} and (name == "start") != (onset is None):

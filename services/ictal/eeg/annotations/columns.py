@@ -86,8 +86,8 @@ def _as_heading(row: Row) -> Heading:
                 rank += 2 * bool({"eeg", "electrographic", "electric"} & set(words_of(cell).split()))
                 found.setdefault(role, []).append(Column(place, cell, notation, rank + bool(notation.unit)))
     columns, fault = {}, None
-    for role, rivals in found.items():
-        columns[role], *others = sorted(rivals, key=lambda column: -column.rank)
+    for role, candidates in found.items():
+        columns[role], *others = sorted(candidates, key=lambda column: -column.rank)
         if role == "label" and others:
             columns["second_label"] = others[0]
         if role in {"onset", "end", "duration"} and others and others[0].rank == columns[role].rank:

@@ -14,8 +14,8 @@ from ictal.errors import InputError
 DAY = 86_400
 
 
-class Moment(NamedTuple):
-    """A time as it was written, with each reading that it allows: `00:21:10` allows two."""
+class WrittenTime(NamedTuple):
+    """A time as it was written, with each possible reading: `00:21:10` may be elapsed or clock time."""
 
     text: str
     elapsed: float | None = None
@@ -30,26 +30,26 @@ class Entry(NamedTuple):
     """A listed seizure, which has an end, a duration or both."""
 
     line: int | None
-    onset: Moment
-    end: Moment | None = None
+    onset: WrittenTime
+    end: WrittenTime | None = None
     duration: float | None = None
 
 
 @dataclass
 class Listing:
-    """Faults and doubts wait here until this recording is asked for, so that they affect no other."""
+    """Its error and warnings are raised only when this recording is used, so they affect no other."""
 
     path: Path
     recording: str | None = None
     entries: list[Entry] = field(default_factory=list)
     duration: float | None = None
-    start: Moment | None = None
+    start: WrittenTime | None = None
     origin: datetime | None = None
     """What the seconds count from, in a file of annotations that has a start of its own."""
     patient: str | None = None
     alarm_times: tuple[float, ...] | None = None
     fault: str | None = None
-    doubts: list[tuple[str, int | None]] = field(default_factory=list)
+    warnings: list[tuple[str, int | None]] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -71,5 +71,5 @@ class Listing:
         self.fault = self.fault or located(self.path, message, line)
 
 
-def after(seconds: float) -> Moment:
-    return Moment(f"{seconds:g} s", elapsed=seconds)
+def after(seconds: float) -> WrittenTime:
+    return WrittenTime(f"{seconds:g} s", elapsed=seconds)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ictal.eeg.annotations import chbmit, detections, headless, siena
+from ictal.eeg.annotations import chbmit, detections, headerless, siena
 from ictal.eeg.annotations.columns import find_heading
 from ictal.eeg.annotations.listing import Listing
 from ictal.eeg.annotations.marks import listing_of_notes
@@ -13,7 +13,7 @@ from ictal.eeg.messages import about, located
 from ictal.eeg.readers.open import is_recording, open_recording
 from ictal.errors import InputError
 
-_MOST_TITLE_LINES = 60
+_MAX_TITLE_LINES = 60
 
 
 def read_listings(path: Path) -> list[Listing]:
@@ -51,9 +51,9 @@ def _read_sheets(path: Path, raw: bytes) -> list[Listing]:
     tables = {
         name: read_table(path, rows, heading, "")
         for name, rows in read_workbook(raw).items()
-        if (heading := find_heading(rows[:_MOST_TITLE_LINES]))
+        if (heading := find_heading(rows[:_MAX_TITLE_LINES]))
     }
-    # Beside a sheet of seizures, one of drugs or of sleep has starts and ends as well.
+    # Sheets about drugs or sleep also have start and end columns, so prefer one about seizures.
     tables = {name: listings for name, listings in tables.items() if mentions_seizures(name)} or tables
     for name, listings in tables.items():
         if len(tables) > 1:
@@ -70,8 +70,8 @@ def _read_text(path: Path, lines: list[str]) -> list[Listing]:
     if siena.is_siena_list(plain):
         return siena.read_siena_list(path, plain)
     for separator in SEPARATORS:
-        heading = find_heading(split_rows(lines[:_MOST_TITLE_LINES], separator))
-        # Split at single spaces, a sentence about a start and an end would pass for headings.
+        heading = find_heading(split_rows(lines[:_MAX_TITLE_LINES], separator))
+        # If split at single spaces, a sentence with "start" and "end" would look like headings.
         if heading and (separator != " " or len(heading.columns) == len(heading.row.cells)):
             return read_table(path, split_rows(lines, separator), heading, separator)
-    return headless.read_headless(path, plain) if headless.is_headless(path, plain) else []
+    return headerless.read_headerless(path, plain) if headerless.is_headerless(path, plain) else []

@@ -1,4 +1,4 @@
-"""Make seizures of labelled marks, which give a length or come as a start and an end."""
+"""Turn annotations into seizures. Each has a duration, or is paired as a start and an end."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +13,7 @@ _SAME_SEIZURE_SECONDS = 60
 
 
 def listing_of_notes(path: Path, recording: Recording) -> Listing | None:
-    """The seizures among a recording's own annotations; None if these do not speak of seizures."""
+    """The seizures among a recording's own annotations; None if none of them mentions a seizure."""
     notes = recording.annotations
     marks = [(meaning_of(note.text), Entry(None, after(note.onset), None, note.duration)) for note in notes]
     telling = {Meaning.SEIZURE, Meaning.END, Meaning.DOUBTFUL, Meaning.NO_SEIZURE}
@@ -57,7 +57,7 @@ def _has_length(mark: Entry) -> bool:
 
 
 def _is_open(seizure: Entry, ending: Meaning) -> bool:
-    """Some programs give every mark a token length of up to a second."""
+    """Whether the seizure still needs an end. Some programs give every mark a length of up to a second."""
     token = ending is Meaning.END and seizure.end is None and (seizure.duration or 0) <= 1
     return token or not _has_length(seizure)
 

@@ -24,7 +24,7 @@ _COLONS = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
 
 
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
-    """The mark that the cells which leave no doubt agree on; `usual` if there are none."""
+    """The decimal mark that the unambiguous cells agree on, or `usual` if there are none."""
     marks = set()
     for cell in cells:
         number = re.fullmatch(r"([+-]?[\d ',.]*([.,])\d+) ?[a-zA-Z]*", cell[:LONGEST_CELL])
@@ -52,7 +52,7 @@ def parse_number(text: str, mark: str | None = ".") -> float | None:
 def parse_seconds(text: str, mark: str | None = ".", unit: float | None = None) -> float | None:
     """`90`, `1.5 min`, `1 min 30 s` or `1:30` in seconds; None if it is none of these.
 
-    `unit` is the seconds in a bare number, and makes `1:30` hours and minutes if it is an hour.
+    A bare number is multiplied by `unit`. If `unit` is an hour, `1:30` means hours and minutes.
     """
     if len(text) > LONGEST_CELL:
         return None

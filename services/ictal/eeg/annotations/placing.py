@@ -3,7 +3,7 @@
 from datetime import date, datetime, time
 from typing import NamedTuple
 
-from ictal.eeg.annotations.listing import DAY, Entry, Listing, Moment
+from ictal.eeg.annotations.listing import DAY, Entry, Listing, WrittenTime
 from ictal.eeg.messages import about, warn
 from ictal.eeg.recording import Recording, Span
 from ictal.eeg.text import quoted
@@ -11,13 +11,13 @@ from ictal.errors import InputError
 
 # Lists are written to the second.
 _ROUNDING = 1.0
-# A time of day that misses the recording by less is a slip, not another way of counting.
+# A time of day this close to the recording is taken for a typing error, not for elapsed time.
 _NEAR_MISS = 3600
 _SAY_WHICH = "Put 'clock' or 'elapsed' in the column's heading to say which is meant."
 
 
-class Frame(NamedTuple):
-    """As much as is known of the recording. `clock` is its start in seconds from midnight."""
+class TimeAxis(NamedTuple):
+    """What is known of the recording's times. `clock` is its start in seconds from midnight."""
 
     duration: float | None = None
     clock: float | None = None
@@ -25,39 +25,39 @@ class Frame(NamedTuple):
     gaps: tuple[Span, ...] = ()
 
     @classmethod
-    def of_recording(cls, recording: Recording) -> "Frame":
+    def of_recording(cls, recording: Recording) -> "TimeAxis":
         start = recording.start_clock
         clock = (datetime.combine(date.min, start) - datetime.min).total_seconds() if start else None
         day = recording.start and recording.start.date()
         return cls(recording.duration or None, clock, day, recording.gaps)
 
     @classmethod
-    def of_listing(cls, listing: Listing) -> "Frame":
-        start = listing.start or Moment("")
+    def of_listing(cls, listing: Listing) -> "TimeAxis":
+        start = listing.start or WrittenTime("")
         return cls(listing.duration, start.clock, start.dates[0] if len(start.dates) == 1 else None)
 
-    def completed_by(self, other: "Frame") -> "Frame":
+    def completed_by(self, other: "TimeAxis") -> "TimeAxis":
         start = self if self.clock is not None else other
-        return Frame(self.duration or other.duration, start.clock, start.day, self.gaps or other.gaps)
+        return TimeAxis(self.duration or other.duration, start.clock, start.day, self.gaps or other.gaps)
 
     def holds(self, seconds: float) -> bool:
         return seconds >= -_ROUNDING and (self.duration is None or seconds < self.duration)
 
 
-def place(listing: Listing, frame: Frame) -> tuple[Span, ...]:
+def place(listing: Listing, axis: TimeAxis) -> tuple[Span, ...]:
     """The seizures in time order, with those that overlap joined."""
     if listing.fault:
         raise InputError(listing.fault)
-    for message, line in listing.doubts:
+    for message, line in listing.warnings:
         warn(listing.path, message, line)
-    _compare_frames(listing, frame)
-    frame = frame.completed_by(Frame.of_listing(listing))
-    frame = _without_anonymised_date(listing, frame)
-    by_clock = _means_clock(listing, frame)
+    _warn_if_starts_differ(listing, axis)
+    axis = axis.completed_by(TimeAxis.of_listing(listing))
+    axis = _without_anonymised_date(listing, axis)
+    by_clock = _means_clock(listing, axis)
     spans = []
-    for entry in _from_recording_start(listing, frame):
+    for entry in _from_recording_start(listing, axis):
         with about(listing.path, entry.line):
-            spans.append(_span(entry, frame, by_clock))
+            spans.append(_span(entry, axis, by_clock))
         if entry.end and spans[-1].duration < _ROUNDING:
             warn(listing.path, "this seizure lasts under a second. Are its times in seconds?", entry.line)
     joined: list[Span] = []
@@ -69,15 +69,15 @@ def place(listing: Listing, frame: Frame) -> tuple[Span, ...]:
     return tuple(joined)
 
 
-def _from_recording_start(listing: Listing, frame: Frame) -> list[Entry]:
+def _from_recording_start(listing: Listing, axis: TimeAxis) -> list[Entry]:
     """An EDF+ file of annotations counts from its own start, unless that is only a placeholder."""
-    if listing.origin is None or frame.day is None or frame.clock is None:
+    if listing.origin is None or axis.day is None or axis.clock is None:
         return listing.entries
-    shift = (listing.origin - datetime.combine(frame.day, time())).total_seconds() - frame.clock
-    if abs(shift) < _ROUNDING or abs(shift) > (frame.duration or 0) + _NEAR_MISS:
+    shift = (listing.origin - datetime.combine(axis.day, time())).total_seconds() - axis.clock
+    if abs(shift) < _ROUNDING or abs(shift) > (axis.duration or 0) + _NEAR_MISS:
         return listing.entries
 
-    def moved(moment: Moment) -> Moment:
+    def moved(moment: WrittenTime) -> WrittenTime:
         return moment._replace(elapsed=(moment.elapsed or 0) + shift)
 
     return [
@@ -86,49 +86,49 @@ def _from_recording_start(listing: Listing, frame: Frame) -> list[Entry]:
     ]
 
 
-def _compare_frames(listing: Listing, frame: Frame) -> None:
-    listed = Frame.of_listing(listing)
+def _warn_if_starts_differ(listing: Listing, axis: TimeAxis) -> None:
+    listed = TimeAxis.of_listing(listing)
     timed = [entry for entry in listing.entries if entry.onset.clock is not None]
-    if timed and listing.start and listed.clock is not None and frame.clock is not None:
-        apart = abs((listed.clock - frame.clock + DAY / 2) % DAY - DAY / 2)
+    if timed and listing.start and listed.clock is not None and axis.clock is not None:
+        apart = abs((listed.clock - axis.clock + DAY / 2) % DAY - DAY / 2)
         if apart > _ROUNDING:
             message = f"the list has the recording start at {listing.start.text}, but it starts at"
-            warn(listing.path, f"{message} {_clock_text(frame.clock)}, which is used.", timed[0].line)
+            warn(listing.path, f"{message} {_clock_text(axis.clock)}, which is used.", timed[0].line)
 
 
-def _without_anonymised_date(listing: Listing, frame: Frame) -> Frame:
+def _without_anonymised_date(listing: Listing, axis: TimeAxis) -> TimeAxis:
     dated = [entry for entry in listing.entries if entry.onset.dates]
     days = {day for entry in dated for day in entry.onset.dates}
-    if dated and (frame.day is None or all(abs((day - frame.day).days) > 366 for day in days)):
+    if dated and (axis.day is None or all(abs((day - axis.day).days) > 366 for day in days)):
         first = min(entry.onset.dates[0] for entry in dated)
         if len({entry.onset.dates for entry in dated}) <= 2 or (max(days) - first).days <= 1:
             message = "the recording's date is unknown or years from this one, so only times of day are used."
             warn(listing.path, message, dated[0].line)
-            return frame._replace(day=None)
+            return axis._replace(day=None)
         with about(listing.path, dated[0].line):
             raise InputError("these dates are not the recording's. Give seconds from its start instead.")
-    return frame
+    return axis
 
 
-def _means_clock(listing: Listing, frame: Frame) -> bool:
-    """Whether times such as `00:21:10` are times of day, as they are unless they cannot be."""
+def _means_clock(listing: Listing, axis: TimeAxis) -> bool:
+    """Whether times such as `00:21:10` are times of day. They are, unless only elapsed time fits."""
     both = [entry for entry in listing.entries if None not in (entry.onset.clock, entry.onset.elapsed)]
     if not both:
         return True
-    first, duration = both[0], frame.duration
+    first, duration = both[0], axis.duration
     elapsed = [entry.onset.elapsed or 0.0 for entry in both]
     ends = [entry.end.elapsed if entry.end else None for entry in both]
     in_order = all(end is None or end > onset for onset, end in zip(elapsed, ends, strict=True))
-    elapsed_fits = duration is not None and in_order and all(map(frame.holds, elapsed))
-    if frame.clock is not None:
-        offsets = [_since_start(entry.onset.clock or 0, frame.clock) for entry in both]
-        if all(map(frame.holds, offsets)):
+    elapsed_fits = duration is not None and in_order and all(map(axis.holds, elapsed))
+    if axis.clock is not None:
+        offsets = [_since_start(entry.onset.clock or 0, axis.clock) for entry in both]
+        if all(map(axis.holds, offsets)):
             if elapsed_fits and abs(offsets[0] - elapsed[0]) > _ROUNDING and not first.onset.dates:
-                doubt = f"{quoted(first.onset.text)} may be a time of day or the time since the start."
+                warning = f"{quoted(first.onset.text)} may be a time of day or the time since the start."
                 if first.onset.to_the_minute:
                     with about(listing.path, first.line):
-                        raise InputError(f"{doubt} {_SAY_WHICH}")
-                warn(listing.path, f"{doubt} It is read as a time of day. {_SAY_WHICH}", first.line)
+                        raise InputError(f"{warning} {_SAY_WHICH}")
+                warn(listing.path, f"{warning} It is read as a time of day. {_SAY_WHICH}", first.line)
             return True
         if not all((duration or 0) + _NEAR_MISS < offset < DAY - _NEAR_MISS for offset in offsets):
             return True
@@ -138,34 +138,34 @@ def _means_clock(listing: Listing, frame: Frame) -> bool:
     return not elapsed_fits
 
 
-def _span(entry: Entry, frame: Frame, by_clock: bool) -> Span:
-    onset = _offset(entry.onset, frame, by_clock)
+def _span(entry: Entry, axis: TimeAxis, by_clock: bool) -> Span:
+    onset = _offset(entry.onset, axis, by_clock)
     seizure = f"the seizure at {quoted(entry.onset.text)}"
-    if not frame.holds(onset):
-        may_be_elapsed = entry.onset.elapsed is not None and frame.holds(entry.onset.elapsed)
+    if not axis.holds(onset):
+        may_be_elapsed = entry.onset.elapsed is not None and axis.holds(entry.onset.elapsed)
         remedy = ", or put 'elapsed' in the column's heading if it counts from the start" * may_be_elapsed
-        raise InputError(f"{seizure} lies outside its recording{_extent(frame)}. Correct the time{remedy}.")
-    length = _length(entry, onset, frame, by_clock)
+        raise InputError(f"{seizure} lies outside its recording{_extent(axis)}. Correct the time{remedy}.")
+    length = _length(entry, onset, axis, by_clock)
     if length <= 0 or onset + length <= 0:
         raise InputError(f"{seizure} does not end after it begins. Correct its end or duration.")
-    if frame.duration is not None and onset + length > frame.duration + _ROUNDING:
-        late = onset + length - frame.duration
-        raise InputError(f"{seizure} ends {late:g} s after its recording{_extent(frame)}. Correct its end.")
-    if any(gap.onset <= onset and onset + length <= gap.end for gap in frame.gaps):
+    if axis.duration is not None and onset + length > axis.duration + _ROUNDING:
+        late = onset + length - axis.duration
+        raise InputError(f"{seizure} ends {late:g} s after its recording{_extent(axis)}. Correct its end.")
+    if any(gap.onset <= onset and onset + length <= gap.end for gap in axis.gaps):
         raise InputError(f"{seizure} lies in a gap, when nothing was recorded. Correct or remove it.")
-    first, last = max(onset, 0.0), min(onset + length, frame.duration or float("inf"))
+    first, last = max(onset, 0.0), min(onset + length, axis.duration or float("inf"))
     return Span(round(first, 6), round(last - first, 6))
 
 
-def _length(entry: Entry, onset: float, frame: Frame, by_clock: bool) -> float:
+def _length(entry: Entry, onset: float, axis: TimeAxis, by_clock: bool) -> float:
     end = entry.end
     if end is None:
         return entry.duration or 0.0
-    if _is_clock(end, by_clock) and frame.clock is not None and not (end.dates and frame.day):
-        # Past midnight the end is the smaller number, but no seizure in a list lasts half a day.
-        length = ((end.clock or 0) - frame.clock - onset + DAY / 2) % DAY - DAY / 2
+    if _is_clock(end, by_clock) and axis.clock is not None and not (end.dates and axis.day):
+        # The end may be past midnight. No seizure lasts 12 hours, so take the shorter way round.
+        length = ((end.clock or 0) - axis.clock - onset + DAY / 2) % DAY - DAY / 2
     else:
-        length = _offset(end, frame, by_clock) - onset
+        length = _offset(end, axis, by_clock) - onset
     slack = 60 if end.to_the_minute and _is_clock(end, by_clock) else _ROUNDING
     if entry.duration is not None and abs(entry.duration - length) > slack + 1e-6:
         raise InputError(
@@ -175,25 +175,25 @@ def _length(entry: Entry, onset: float, frame: Frame, by_clock: bool) -> float:
     return entry.duration if entry.duration and slack > _ROUNDING else round(length, 6)
 
 
-def _is_clock(moment: Moment, by_clock: bool) -> bool:
+def _is_clock(moment: WrittenTime, by_clock: bool) -> bool:
     return moment.clock is not None and (by_clock or moment.elapsed is None)
 
 
-def _offset(moment: Moment, frame: Frame, by_clock: bool) -> float:
+def _offset(moment: WrittenTime, axis: TimeAxis, by_clock: bool) -> float:
     if not _is_clock(moment, by_clock):
         return moment.elapsed or 0.0
     clock, text = moment.clock or 0.0, quoted(moment.text)
-    if frame.clock is None:
+    if axis.clock is None:
         raise InputError(
             f"{text} is a time of day, but the recording's start is not known. Give seconds from its start, "
             "or put 'elapsed' in the column's heading if that is what this is."
         )
-    if moment.dates and frame.day:
-        offsets = [(day - frame.day).days * DAY + clock - frame.clock for day in moment.dates]
+    if moment.dates and axis.day:
+        offsets = [(day - axis.day).days * DAY + clock - axis.clock for day in moment.dates]
     else:
-        first = _since_start(clock, frame.clock)
-        offsets = [first, first + DAY] if frame.duration else [first]
-    fitting = list(filter(frame.holds, offsets))
+        first = _since_start(clock, axis.clock)
+        offsets = [first, first + DAY] if axis.duration else [first]
+    fitting = list(filter(axis.holds, offsets))
     if len(fitting) > 1:
         raise InputError(f"{text} fits more than one day of the recording. Add its date, as in 2024-03-31.")
     return (fitting or offsets)[0]
@@ -203,11 +203,11 @@ def _since_start(clock: float, start: float) -> float:
     return (clock - start + _ROUNDING) % DAY - _ROUNDING
 
 
-def _extent(frame: Frame) -> str:
-    if frame.duration is None:
+def _extent(axis: TimeAxis) -> str:
+    if axis.duration is None:
         return ""
-    start = "" if frame.clock is None else f" from {_clock_text(frame.clock)}"
-    return f", which runs for {frame.duration:g} s{start}"
+    start = "" if axis.clock is None else f" from {_clock_text(axis.clock)}"
+    return f", which runs for {axis.duration:g} s{start}"
 
 
 def _clock_text(seconds: float) -> str:

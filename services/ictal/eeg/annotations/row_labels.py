@@ -1,4 +1,4 @@
-"""Decide which rows of a table are seizures, and say so wherever that took a guess."""
+"""Decide which rows of a table are seizures, and warn wherever that took a guess."""
 
 from ictal.eeg.annotations.columns import Heading
 from ictal.eeg.annotations.listing import Listing
@@ -23,7 +23,7 @@ def meanings_of_rows(
     meanings = [(row, meaning) for row, meaning in stated if meaning]
     present = {meaning for _, meaning in meanings}
     if unclear := [row for row, meaning in meanings if meaning in _UNCLEAR]:
-        settled = _settle(listing, heading, unclear, present, of_seizures)
+        settled = _resolve_unclear(listing, heading, unclear, present, of_seizures)
         meanings = [(row, settled if meaning in _UNCLEAR else meaning) for row, meaning in meanings]
     meanings = [(row, Meaning.SEIZURE if meaning is Meaning.KIND else meaning) for row, meaning in meanings]
     if not any(meaning in {*_SEIZURES, Meaning.NO_SEIZURE} for _, meaning in meanings):
@@ -31,7 +31,7 @@ def meanings_of_rows(
             listing.refuse(
                 "no times are given. If there was no seizure, write 'none' as the onset.", rows[0].line
             )
-        listing.doubts.append(
+        listing.warnings.append(
             (
                 "no row names a seizure, so the recording counts as seizure-free. "
                 "A row labelled 'bckg' or 'no seizures' would confirm that.",
@@ -50,10 +50,10 @@ def _stated_meaning(listing: Listing, heading: Heading, row: Row, zero_denies: b
             return Meaning.NO_SEIZURE
         if _is_no_event(heading, row):
             if times or meaning_of(label) in _SEIZURES or notes:
-                listing.doubts.append(("this row gives no time, and is passed over.", row.line))
+                listing.warnings.append(("this row gives no time, and is passed over.", row.line))
             return None
     elif sum(map(bool, row.cells)) == 1 and len(words_of(times).split()) > 3 and times[0].isalpha():
-        listing.doubts.append(("this row is taken for a remark, and is passed over.", row.line))
+        listing.warnings.append(("this row is taken for a remark, and is passed over.", row.line))
         return None
     verdict = words_of(heading.cell(row, "verdict"))
     if verdict in _DENIALS or (verdict == "0" and zero_denies):
@@ -66,14 +66,14 @@ def _stated_meaning(listing: Listing, heading: Heading, row: Row, zero_denies: b
     if label.lower() in BLANKS - {"none"}:
         if "label" in heading.columns:
             return Meaning.UNKNOWN
-        if meaning_of(notes) in {Meaning.NO_SEIZURE, Meaning.DOUBTFUL} or _disputes(notes):
-            listing.doubts.append(("the note casts doubt on this seizure, but it is counted.", row.line))
+        if meaning_of(notes) in {Meaning.NO_SEIZURE, Meaning.DOUBTFUL} or _contradicts_seizure(notes):
+            listing.warnings.append(("the note casts doubt on this seizure, but it is counted.", row.line))
         return Meaning.SEIZURE
     return meaning_of(label)
 
 
 def _is_no_event(heading: Heading, row: Row) -> bool:
-    """A footnote, or a row of a form that was left empty. A seizure without times is not one."""
+    """Whether the row is a footnote or an empty row of a form. A seizure without times is neither."""
     if sum(map(bool, row.cells)) == 1:
         return not heading.cell(row, "onset").startswith("#")
     return not heading.cell(row, "onset") and meaning_of(heading.cell(row, "label")) not in _SEIZURES
@@ -91,15 +91,15 @@ def _is_yes_or_no(listing: Listing, heading: Heading, rows: list[Row]) -> bool:
     return set(values) <= {"0", "1", ""}
 
 
-def _disputes(notes: str) -> bool:
+def _contradicts_seizure(notes: str) -> bool:
     words = words_of(notes)
     return meaning_of(notes) is Meaning.OTHER and (mentions_seizures(notes) or words.startswith("art"))
 
 
-def _settle(
+def _resolve_unclear(
     listing: Listing, heading: Heading, unclear: list[Row], present: set[Meaning], of_seizures: bool
 ) -> Meaning:
-    """What rows are whose label neither names a seizure nor rules one out."""
+    """The meaning of rows whose label neither names a seizure nor rules one out."""
     column, line = heading.columns["label"].heading, unclear[0].line
     labels = list(dict.fromkeys(heading.cell(row, "label") for row in unclear))
     named = listed([quoted(label) for label in labels], 3)
@@ -107,19 +107,19 @@ def _settle(
         return Meaning.SEIZURE
     code = "" if " " in column.strip() else words_of(column).replace(" ", "")
     if code in _CODED_COLUMNS:
-        # BIDS events are of all sorts as a matter of course, while SzCORE's are not.
+        # Other labels are normal in BIDS events, so they get no warning. In SzCORE's they are not.
         if any(label.lower() in BLANKS for label in labels) or of_seizures or code == "eventtype":
-            listing.doubts.append((f"rows labelled {named} are not counted as seizures.", line))
+            listing.warnings.append((f"rows labelled {named} are not counted as seizures.", line))
         return Meaning.OTHER
     have_lengths = bool({"end", "duration"} & heading.columns.keys())
     only_seizures = have_lengths and not present & {Meaning.OTHER, Meaning.NO_SEIZURE, Meaning.END}
     if only_seizures and not any(labels):
         return Meaning.SEIZURE
     if only_seizures and (code == "description" or (of_seizures and Meaning.SIGN not in present)):
-        listing.doubts.append((f"rows labelled {named} are counted as seizures.", line))
+        listing.warnings.append((f"rows labelled {named} are counted as seizures.", line))
         return Meaning.SEIZURE
     if present & {*_SEIZURES, Meaning.NO_SEIZURE}:
-        listing.doubts.append((f"rows labelled {named} are not counted as seizures.", line))
+        listing.warnings.append((f"rows labelled {named} are not counted as seizures.", line))
     else:
         listing.refuse(
             f"it is unclear whether rows labelled {named} are seizures. "

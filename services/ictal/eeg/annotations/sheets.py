@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ictal.eeg.limits import LARGEST_LIST_BYTES, MOST_COLUMNS, MOST_ROWS
+from ictal.eeg.limits import LARGEST_LIST_BYTES, MAX_COLUMNS, MAX_ROWS
 from ictal.errors import InputError
 
 SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
@@ -50,7 +50,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def lines_of(raw: bytes) -> list[str]:
-    """Times are plain digits in every code page, so a wrong guess at one can only garble notes."""
+    """Digits are the same in every code page, so guessing the wrong one can only garble notes."""
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"this is an old .xls workbook, or one with a password. {_SAVE_AGAIN}")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -113,7 +113,7 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 def _tidied(rows: list[Row]) -> list[Row]:
     tidy = (
-        Row(row.line, [_tidy(cell) for cell in row.cells[:MOST_COLUMNS]]) for row in rows if any(row.cells)
+        Row(row.line, [_tidy(cell) for cell in row.cells[:MAX_COLUMNS]]) for row in rows if any(row.cells)
     )
     return [row for row in tidy if any(row.cells)]
 
@@ -131,9 +131,9 @@ def _tidy(cell: str) -> str:
 def _sheet_rows(sheet: Any) -> list[Row]:
     # Some programs record a wrong size, at which reading would stop.
     sheet.reset_dimensions()
-    rows = enumerate(islice(sheet.iter_rows(), MOST_ROWS), 1)
+    rows = enumerate(islice(sheet.iter_rows(), MAX_ROWS), 1)
     return _tidied(
-        [Row(line, [_text_of(cell) for cell in cells[:MOST_COLUMNS]]) for line, cells in rows if cells]
+        [Row(line, [_text_of(cell) for cell in cells[:MAX_COLUMNS]]) for line, cells in rows if cells]
     )
 
 

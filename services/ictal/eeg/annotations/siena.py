@@ -1,10 +1,10 @@
-"""Read the seizure list of a patient of the Siena Scalp EEG database, slips and all."""
+"""Read the seizure list of a patient of the Siena Scalp EEG database, including its typos."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
 
-from ictal.eeg.annotations.listing import DAY, Entry, Listing, Moment
+from ictal.eeg.annotations.listing import DAY, Entry, Listing, WrittenTime
 from ictal.eeg.annotations.times import Notation, parse_moment
 from ictal.eeg.text import quoted
 from ictal.errors import InputError
@@ -21,7 +21,7 @@ def is_siena_list(lines: list[str]) -> bool:
 def read_siena_list(path: Path, lines: list[str]) -> list[Listing]:
     listings: dict[str, Listing] = {}
     listing = nameless = Listing(path)
-    onset: tuple[int, Moment] | None = None
+    onset: tuple[int, WrittenTime] | None = None
     for number, line in enumerate(lines, 1):
         if not (match := _FIELD.fullmatch(line)):
             continue
@@ -56,7 +56,7 @@ def _file_name(value: str) -> str:
 
 
 def _note_registration(listing: Listing, name: str, value: str) -> None:
-    # The recording's own header is trusted over these, so a slip in them does no harm.
+    # The recording's own header is trusted over these, so a typo in them does no harm.
     with suppress(InputError):
         moment = _clock(value)
         if "start" in name:
@@ -65,9 +65,9 @@ def _note_registration(listing: Listing, name: str, value: str) -> None:
             listing.duration = ((moment.clock or 0) - (listing.start.clock or 0)) % DAY or None
 
 
-def _clock(value: str) -> Moment:
+def _clock(value: str) -> WrittenTime:
     times = _TIME.findall(value)
-    # Of a clinical and an electric onset, the second is what the EEG shows.
+    # Where a clinical and an electric onset are given, use the electric one.
     chosen = [time for time, remark in times if "electr" in remark.lower()] or [time for time, _ in times]
     if len(chosen) != 1 or any(map(str.isdigit, _TIME.sub("", value))):
         raise InputError(f"{quoted(value)} is not one clear time of day. Write it as in 19.58.36.")

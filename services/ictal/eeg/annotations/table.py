@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ictal.eeg.annotations.columns import Heading, Role
-from ictal.eeg.annotations.listing import Entry, Listing, Moment
+from ictal.eeg.annotations.listing import Entry, Listing, WrittenTime
 from ictal.eeg.annotations.marks import add_marks
 from ictal.eeg.annotations.numbers import decimal_mark, parse_number, parse_seconds
 from ictal.eeg.annotations.row_labels import BLANKS, meanings_of_rows
@@ -124,7 +124,7 @@ class _Reader:
         end = self._moment(row, "end", self._heading.cell(row, "end_date"))
         return Entry(row.line, onset, end, self._seconds(row, "duration"))
 
-    def _moment(self, row: Row, role: Role, day: str) -> Moment | None:
+    def _moment(self, row: Row, role: Role, day: str) -> WrittenTime | None:
         text = self._heading.cell(row, role)
         if text.lower() in BLANKS:
             return None
@@ -141,6 +141,6 @@ class _Reader:
         return seconds
 
     def _notation(self, role: Role, text: str) -> Notation:
-        # Without evidence, `1.234` has a decimal point, while `1,234` stays in doubt.
+        # Without evidence, `1.234` has a decimal point, while `1,234` stays ambiguous.
         mark = self._mark if self._mark != "point" else None if "," in text else "."
         return self._heading.columns[role].notation._replace(decimal_mark=mark)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date
 from typing import Literal, NamedTuple
 
-from ictal.eeg.annotations.listing import Moment
+from ictal.eeg.annotations.listing import WrittenTime
 from ictal.eeg.annotations.numbers import LONGEST_CELL, parse_seconds
 from ictal.eeg.text import quoted
 from ictal.errors import InputError
@@ -27,7 +27,7 @@ class Notation(NamedTuple):
     decimal_mark: str | None = "."
 
 
-def parse_moment(text: str, notation: Notation, day: str = "") -> Moment:
+def parse_moment(text: str, notation: Notation, day: str = "") -> WrittenTime:
     """`day` is the date, where that has a column of its own."""
     lower = text.lower()[: LONGEST_CELL + 1]
     if _ZONE.fullmatch(lower):
@@ -45,7 +45,7 @@ def parse_moment(text: str, notation: Notation, day: str = "") -> Moment:
                 f"{quoted(text)} is not a time. Give seconds from the recording's start, such as 754.5, "
                 "or the time of day, such as 23:58:10."
             )
-        return Moment(text, elapsed=elapsed)
+        return WrittenTime(text, elapsed=elapsed)
     if notation.kind is None and not re.search(r"[ap]\.? ?m|uhr", lower):
         assert moment.clock is not None
         minutes_and_seconds = moment.to_the_minute and "h" not in lower
@@ -76,7 +76,7 @@ def parse_date(text: str) -> tuple[date, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _time_of_day(lower: str, text: str, expected: bool) -> Moment | None:
+def _time_of_day(lower: str, text: str, expected: bool) -> WrittenTime | None:
     if expected:
         lower = re.sub(
             r"^(\d\d)(\d\d)(\d\d)?$", lambda digits: ":".join(filter(None, digits.groups())), lower
@@ -95,4 +95,4 @@ def _time_of_day(lower: str, text: str, expected: bool) -> Moment | None:
     if half:
         hour = hour % 12 + (12 if half == "p" else 0)
     clock = 3600 * hour + 60 * int(minute) + float((second or "0").replace(",", "."))
-    return Moment(text, clock=clock, to_the_minute=second is None)
+    return WrittenTime(text, clock=clock, to_the_minute=second is None)

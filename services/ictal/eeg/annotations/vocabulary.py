@@ -96,5 +96,5 @@ def meaning_of(label: str) -> Meaning:
         return Meaning.SIGN
     if _KIND.search(words):
         return Meaning.UNKNOWN if doubted else Meaning.KIND
-    # A slip of the keys, as in `siezure`, must not cost a seizure.
+    # Accept typos such as `siezure`, so that the seizure is not lost.
     return Meaning.DOUBTFUL if get_close_matches("seizure", words.split(), 1, 0.8) else Meaning.UNKNOWN

@@ -53,7 +53,7 @@ class _Parts(NamedTuple):
 def understand_labels(labels: Sequence[str]) -> list[Derivation | None]:
     """What each channel measures; None for whatever is not scalp EEG.
 
-    It takes the whole list, since only its company tells electrode C3 from an amplifier's socket C3.
+    It takes the whole list, since only the other labels tell electrode C3 from an amplifier's socket C3.
     """
     sockets = find_sockets(labels)
     return [None if index in sockets else understand_label(label) for index, label in enumerate(labels)]
@@ -89,7 +89,7 @@ def find_sockets(labels: Sequence[str]) -> set[int]:
     sockets = set()
     if any(part.first == "03" for part in parts.values()):
         sockets = {index for index, part in parts.items() if part.first.isdigit()}
-    # A bank's labels all end alike, which sets apart the channels that a user has renamed.
+    # All labels of a bank of sockets have the same ending. A channel that the user renamed does not.
     endings: dict[str, dict[int, str]] = {}
     for index, part in parts.items():
         endings.setdefault(part.second, {})[index] = part.first

@@ -45,7 +45,7 @@ def derive_montage(
     sites = _parse(preferred if is_auto(wanted) else wanted)
     missing: list[str] = []
     if is_auto(wanted):
-        sites, missing = _make_do(graph, sites, signals)
+        sites, missing = _best_available(graph, sites, signals)
     else:
         sites = _fit(graph, sites, signals)
         if lacking := _lacking(graph, sites, signals):
@@ -129,14 +129,16 @@ def _is_derivable(graph: ElectrodeGraph, site: Site) -> bool:
     return any(node in EARS or not electrode_named(node) for node in graph.adjacent(site[0]))
 
 
-def _make_do(graph: ElectrodeGraph, sites: list[Site], signals: Signals) -> tuple[list[Site], list[str]]:
+def _best_available(
+    graph: ElectrodeGraph, sites: list[Site], signals: Signals
+) -> tuple[list[Site], list[str]]:
     """The preferred montage, or the nearest thing to it, and what that lacks."""
     sites = _fit(graph, sites, signals)
     missing = _lacking(graph, sites, signals)
     if not missing:
         return sites, []
     scalp = [electrode for electrode in graph.electrodes if electrode not in EARS]
-    # Electrodes that the model has not met are called on only when half of its own are gone.
+    # Use electrodes outside the model's montage only when over half of its own are missing.
     for pool in (electrodes_in(sites), TEN_TWENTY, scalp):
         present = [electrode for electrode in pool if electrode in scalp]
         found = [site for site in join_electrodes(present, graph.joins) if _is_derivable(graph, site)]
@@ -159,7 +161,7 @@ def _referential(graph: ElectrodeGraph, electrodes: list[str]) -> tuple[list[Ter
         differences = graph.differences(electrode)
         group = [other for other in electrodes if other in differences]
         if len(group) == 1:
-            # Minus its own mean it would be zero, so take it against what it was recorded with.
+            # A lone electrode minus its own mean is zero, so keep its recorded reference.
             group = graph.adjacent(electrode)
         terms: Terms = {}
         for other in group:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ictal.eeg.annotations.listing import Listing
-from ictal.eeg.annotations.placing import Frame, place
+from ictal.eeg.annotations.placing import TimeAxis, place
 from ictal.eeg.annotations.seizures import choose_listing
 from ictal.eeg.datasets.folders import plain_path
 from ictal.eeg.datasets.inventory import Item, take_inventory
@@ -43,7 +43,7 @@ def pair_lists(reference: Path, detected: Path) -> list[ListPair]:
     top = Path(os.path.commonpath([truth.path.parent for truth in truths]))
     if not detected.is_dir() and len(findings) == 1 and (not reference.is_dir() or len(truths) == 1):
         listings = [truth.listing for truth in truths]
-        chosen = choose_listing(listings, findings[0].name, Frame.of_listing(findings[0].listing))
+        chosen = choose_listing(listings, findings[0].name, TimeAxis.of_listing(findings[0].listing))
         return [_pair(next(truth for truth in truths if truth.listing is chosen), findings[0], top)]
     matches = list(_match(truths, findings))
     if not any(finding for _, finding in matches):
@@ -77,15 +77,19 @@ def _match(truths: list[Item], findings: list[Item]) -> Iterator[tuple[Item, Ite
         for item in items:
             namesakes[bare_key(item.name)][side].append(item)
     for truth in truths:
-        rivals, candidates = namesakes[bare_key(truth.name)]
-        if len(rivals) > 1 or len(candidates) > 1:
-            best = max((_likeness(truth, one) for one in candidates), default=(False, 0))
+        same_name, candidates = namesakes[bare_key(truth.name)]
+        if len(same_name) > 1 or len(candidates) > 1:
+            best = max((_path_similarity(truth, one) for one in candidates), default=(False, 0))
             candidates = [
                 one
                 for one in candidates
-                if _likeness(truth, one) == best == max(_likeness(rival, one) for rival in rivals)
+                if _path_similarity(truth, one)
+                == best
+                == max(_path_similarity(other, one) for other in same_name)
             ]
-            tied = [rival for rival in rivals for one in candidates if _likeness(rival, one) == best]
+            tied = [
+                other for other in same_name for one in candidates if _path_similarity(other, one) == best
+            ]
             if len(tied) > 1:
                 raise InputError(
                     located(
@@ -97,8 +101,8 @@ def _match(truths: list[Item], findings: list[Item]) -> Iterator[tuple[Item, Ite
         yield truth, next(iter(candidates), None)
 
 
-def _likeness(first: Item, second: Item) -> tuple[bool, int]:
-    """Whether the names are the same to the letter, and how many of the innermost folders are."""
+def _path_similarity(first: Item, second: Item) -> tuple[bool, int]:
+    """Whether the names are identical, and how many of the innermost folders are the same."""
     same = (
         one.name == other.name for one, other in zip(first.path.parents, second.path.parents, strict=False)
     )
@@ -119,18 +123,18 @@ def _warn_of_unmatched(
 
 def _pair(truth: Item, finding: Item | None, top: Path) -> ListPair:
     listing = finding.listing if finding else Listing(truth.path)
-    own, other = truth.frame.completed_by(Frame.of_listing(truth.listing)), Frame.of_listing(listing)
+    own, other = truth.axis.completed_by(TimeAxis.of_listing(truth.listing)), TimeAxis.of_listing(listing)
     if finding:
-        other = finding.frame.completed_by(other)
-    # A detector copies the start from the recording's header, or puts midnight for want of one.
-    start = truth.frame.completed_by(other if other.clock else own).completed_by(other)
-    frame = start._replace(duration=own.duration or other.duration)
-    seizures, events = place(truth.listing, frame), place(listing, other.completed_by(frame))
+        other = finding.axis.completed_by(other)
+    # A detector copies the start from the recording's header, or writes midnight if it has none.
+    start = truth.axis.completed_by(other if other.clock else own).completed_by(other)
+    axis = start._replace(duration=own.duration or other.duration)
+    seizures, events = place(truth.listing, axis), place(listing, other.completed_by(axis))
     if own.duration and other.duration and abs(own.duration - other.duration) > _SAME_LENGTH_SECONDS:
         lengths = f"the recording lasts {other.duration:g} s here, but {own.duration:g} s in the reference"
         warn(listing.path, f"{lengths}, which is used. Are they of the same recording?")
-    duration = frame.duration or max((span.end for span in (*seizures, *events)), default=0.0)
-    if not frame.duration:
+    duration = axis.duration or max((span.end for span in (*seizures, *events)), default=0.0)
+    if not axis.duration:
         warn(
             truth.listing.path,
             "neither list gives the recording's length, so it is taken to end with the last event, and "

@@ -18,7 +18,7 @@ _SUPERSEDED = {".csv": ".csv_bi", ".tse": ".tse_bi"}
 
 
 def plain_path(path: Path) -> Path:
-    """Absolute, with links left as they are: the names of folders say whose recordings they hold."""
+    """The absolute path, without resolving links, because folder names identify patients."""
     if not os.path.lexists(path):
         raise InputError(located(path, "there is no such file or folder. Check the path."))
     return Path(os.path.normpath(path.absolute()))

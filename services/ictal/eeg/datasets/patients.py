@@ -1,4 +1,4 @@
-"""Tell from a data set's layout whose a recording is, and how old they were."""
+"""Tell from a data set's layout which patient a recording belongs to, and their age."""
 
 import re
 from contextlib import suppress

@@ -20,7 +20,7 @@ def standard_deviations(recording: Recording) -> list[float | None]:
             present = np.isfinite(chunk.samples)
             samples = np.where(present, chunk.samples, 0).astype(np.float64)
             added = present.sum(axis=1)
-            # Centring each chunk keeps microvolts from drowning in an offset of volts.
+            # Centring each chunk avoids losing precision to a large DC offset.
             mean = samples.sum(axis=1) / np.maximum(added, 1)
             samples -= mean[:, None]
             samples *= present

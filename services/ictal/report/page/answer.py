@@ -6,8 +6,8 @@ from html import escape
 
 from ictal.detection.events.burden import HOUR, StatusRule, peak_burden
 from ictal.detection.results import GAP, TOO_SHORT, Detection
-from ictal.eeg.text import counted
-from ictal.report.page.wording import length, moment
+from ictal.eeg.text import counted, duration_text
+from ictal.report.page.wording import moment
 
 _REASONS = {
     GAP: "gap in the recording",
@@ -30,7 +30,7 @@ def status_banner(detection: Detection, rule: StatusRule, clock: time | None) ->
     if not alerts:
         return ""
     causes = {
-        "continuous": f"one seizure of {length(rule.continuous)} or more",
+        "continuous": f"one seizure of {duration_text(rule.continuous)} or more",
         "burden": f"seizures for {100 * rule.hourly_share:g}% of an hour or more",
     }
     lines = [f"at {moment(alert.time, clock)}, {causes[alert.reason]}" for alert in alerts[:_LISTED_ALERTS]]
@@ -55,7 +55,7 @@ def findings(detection: Detection, rule: StatusRule) -> str:
 
 def _seizures(detection: Detection) -> str:
     if events := detection.events:
-        longest = length(max(event.duration for event in events))
+        longest = duration_text(max(event.duration for event in events))
         note = f"The longest lasts {longest}" if len(events) > 1 else f"It lasts {longest}"
         return _card(
             "seizures", "Detector's finding", counted(len(events), "suspected seizure"), note, "alarm"
@@ -64,7 +64,7 @@ def _seizures(detection: Detection) -> str:
         return _card(
             "seizures", "Detector's finding", "Nothing assessed", "No seizure is ruled out", "caution"
         )
-    note = f"in the {length(detection.assessed)} assessed. A detector can miss seizures"
+    note = f"in the {duration_text(detection.assessed)} assessed. A detector can miss seizures"
     return _card("seizures", "Detector's finding", "No seizure found", note)
 
 
@@ -74,12 +74,12 @@ def _burdens(detection: Detection, rule: StatusRule) -> tuple[str, str]:
             "peak", "Peak hourly burden", "Unknown", ""
         )
     total, peak = sum(event.duration for event in detection.events), peak_burden(detection.events)
-    share = f"{min(total / detection.assessed, 1):.1%} of the {length(detection.assessed)} assessed"
-    worst = f"{length(peak * HOUR)} in one hour; alert at {100 * rule.hourly_share:g}%"
+    share = f"{min(total / detection.assessed, 1):.1%} of the {duration_text(detection.assessed)} assessed"
+    worst = f"{duration_text(peak * HOUR)} in one hour; alert at {100 * rule.hourly_share:g}%"
     if detection.duration < HOUR:
-        worst = f"of a full hour; only {length(detection.duration)} recorded"
+        worst = f"of a full hour; only {duration_text(detection.duration)} recorded"
     return (
-        _card("total", "Total burden", length(total), share),
+        _card("total", "Total burden", duration_text(total), share),
         _card(
             "peak", "Peak hourly burden", f"{peak:.1%}", worst, "alarm" if peak >= rule.hourly_share else ""
         ),
@@ -92,9 +92,9 @@ def _not_assessed(detection: Detection) -> str:
         seconds[reason_in_words(span.reason)] += span.duration  # type: ignore[assignment]
     if not seconds:
         return _card("not-assessed", "Not assessed", "None", "The whole recording was assessed")
-    causes = ", ".join(f"{reason} {length(time)}" for reason, time in seconds.most_common())
+    causes = ", ".join(f"{reason} {duration_text(time)}" for reason, time in seconds.most_common())
     note = f"May hold seizures: {causes}"
-    return _card("not-assessed", "Not assessed", length(seconds.total()), note, "caution")
+    return _card("not-assessed", "Not assessed", duration_text(seconds.total()), note, "caution")
 
 
 def _card(name: str, title: str, figure: str, note: str, tone: str = "") -> str:

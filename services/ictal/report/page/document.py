@@ -14,11 +14,11 @@ from ictal.detection.offline import Settings, engine_for
 from ictal.detection.results import Detection
 from ictal.eeg.messages import located
 from ictal.eeg.recording import Recording
-from ictal.eeg.text import counted, for_terminal, listed
+from ictal.eeg.text import counted, duration_text, for_terminal, listed
 from ictal.errors import IctalWarning
 from ictal.report.page.answer import findings, status_banner, warnings_banner
 from ictal.report.page.contents import contents
-from ictal.report.page.wording import Redactor, length
+from ictal.report.page.wording import Redactor
 
 _STYLES = ("page", "viewer", "print")
 # The scripts share one scope, and run in this order.
@@ -81,7 +81,7 @@ def _about(recording: Recording, show_name: bool) -> list[str]:
         start = f"Started {recording.start:%Y-%m-%d %H:%M:%S}"
     elif recording.start_clock:
         start = f"Started {recording.start_clock:%H:%M:%S}"
-    return [*name, start, length(recording.duration)]
+    return [*name, start, duration_text(recording.duration)]
 
 
 def _is_simulated(recording: Recording) -> bool:

@@ -24,15 +24,6 @@ class Redactor:
         return text if len(text) <= longest else text[:longest] + "…"
 
 
-def length(seconds: float) -> str:
-    """`45 s`, `3 min 20 s` or `2 h 5 min`."""
-    minutes, rest = divmod(round(seconds), 60)
-    parts = [(minutes // 60, "h"), (minutes % 60, "min"), (rest if minutes < 60 else 0, "s")]
-    return " ".join(f"{count} {unit}" for count, unit in parts if count) or (
-        "under 1 s" if seconds else "0 s"
-    )
-
-
 def seconds_of_day(clock: time) -> float:
     return clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
 

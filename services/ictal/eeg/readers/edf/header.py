@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import BinaryIO
 
-from ictal.eeg.limits import HIGHEST_RATE, LONGEST_DAYS, LONGEST_SECONDS, MOST_SIGNALS
+from ictal.eeg.limits import HIGHEST_RATE, LONGEST_DAYS, LONGEST_SECONDS, MAX_SIGNALS
 from ictal.eeg.text import decode, quoted
 from ictal.errors import InputError
 
@@ -46,7 +46,7 @@ class Header:
     record_bytes: int
     record_duration: Fraction
     signals: tuple[SignalHeader, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def is_edf(beginning: bytes) -> bool:
@@ -55,11 +55,11 @@ def is_edf(beginning: bytes) -> bool:
 
 
 def read_header(file: BinaryIO, size: int) -> Header:
-    """Read the header of a file of `size` bytes. Nothing is allocated on the header's word alone."""
+    """Read the header of a file of `size` bytes. Sizes are checked before anything is allocated."""
     fixed = file.read(_BLOCK)
     if len(fixed) < _BLOCK:
         raise InputError(f"the file ends within its header, after {size} bytes. Copy or export it again.")
-    count = _whole_number(fixed[252:256], "number of signals", 1, MOST_SIGNALS)
+    count = _whole_number(fixed[252:256], "number of signals", 1, MAX_SIGNALS)
     described = file.read(count * _BLOCK)
     if len(described) < count * _BLOCK:
         raise InputError(f"the file ends within the header of its {count} signals. Copy or export it again.")
@@ -97,7 +97,7 @@ def read_header(file: BinaryIO, size: int) -> Header:
         record_bytes=record_bytes,
         record_duration=duration,
         signals=signals,
-        doubts=_doubt_length(claimed, records, spare, float(duration)),
+        warnings=_length_warnings(claimed, records, spare, float(duration)),
     )
 
 
@@ -143,7 +143,7 @@ def _record_duration(raw: bytes, signals: tuple[SignalHeader, ...]) -> Fraction:
     return Fraction(repr(seconds))
 
 
-def _doubt_length(claimed: int, records: int, spare: int, duration: float) -> tuple[str, ...]:
+def _length_warnings(claimed: int, records: int, spare: int, duration: float) -> tuple[str, ...]:
     held = f"the header promises {claimed:,} records, but the file holds {records:,}"
     if claimed > records:
         lost = (claimed - records) * duration

@@ -13,8 +13,8 @@ from ictal.eeg.channels.identify import Signal, describe_channels
 from ictal.eeg.messages import about, warn
 from ictal.eeg.mixed_rates import Samples
 from ictal.eeg.readers.edf import identification
+from ictal.eeg.readers.edf.annotation_signals import read_annotations, read_record_times
 from ictal.eeg.readers.edf.header import read_header
-from ictal.eeg.readers.edf.timeline import read_annotations, read_timeline
 from ictal.eeg.recording import Annotation, Recording
 from ictal.errors import InputError
 
@@ -31,7 +31,7 @@ class EdfRecording(Recording):
         self._location = path.absolute()
         with about(path), path.open("rb", buffering=0) as file:
             self._header = header = read_header(file, path.stat().st_size)
-            self._timeline = read_timeline(file, header)
+            self._record_times = read_record_times(file, header)
             self._signals = [signal for signal in header.signals if not signal.holds_annotations]
             duration = header.record_duration or 1
             declared = [
@@ -39,18 +39,18 @@ class EdfRecording(Recording):
                 for signal in self._signals
             ]
             self.channels = describe_channels(declared, unit, rename)
-        self.segments = self._timeline.segments
+        self.segments = self._record_times.segments
         self.patient_name = identification.patient_name(header)
         self.age = identification.patient_age(header)
         self._set_start()
-        for doubt in header.doubts + self._timeline.doubts:
-            warn(path, doubt)
+        for warning in header.warnings + self._record_times.warnings:
+            warn(path, warning)
 
     @cached_property
     def annotations(self) -> tuple[Annotation, ...]:
         """Read on first use, since that visits every record."""
         with about(self.path), self._location.open("rb", buffering=0) as file:
-            return read_annotations(file, self._header, self._timeline.origin)
+            return read_annotations(file, self._header, self._record_times.origin)
 
     def _set_start(self) -> None:
         day, clock = identification.start_date(self._header), identification.start_clock(self._header)
@@ -58,7 +58,7 @@ class EdfRecording(Recording):
             return
         try:
             start = datetime.combine(day or date(2000, 1, 1), clock) + timedelta(
-                seconds=self._timeline.origin
+                seconds=self._record_times.origin
             )
         except OverflowError:
             return
@@ -66,7 +66,7 @@ class EdfRecording(Recording):
 
     def _read(self, segment: int, indices: Sequence[int], part: range) -> Samples:
         length = self._signals[indices[0]].samples_per_record
-        base = self._timeline.first_records[segment] * length
+        base = self._record_times.first_records[segment] * length
         first, stop = base + part.start, base + part.stop
         at_once = _LARGEST_READ // self._header.record_bytes
         pieces = []

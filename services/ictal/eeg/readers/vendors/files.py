@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ictal.eeg.datasets.naming import suffix_of
-from ictal.eeg.limits import LARGEST_LIST_BYTES, MOST_SIGNALS
+from ictal.eeg.limits import LARGEST_LIST_BYTES, MAX_SIGNALS
 from ictal.eeg.messages import about
 from ictal.eeg.readers.vendors import pauses
 from ictal.eeg.readers.vendors.raw import RawRecording, Restart, failures_of_mne
@@ -58,12 +58,12 @@ def open_vendor_file(path: Path, unit: str | None, rename: Mapping[str, str] | N
 
 
 def _check_channel_count(path: Path) -> None:
-    """MNE makes room for as many channels as a header in text claims."""
+    """Check the count first, because MNE allocates as many channels as a text header claims."""
     header = path.with_suffix(".head") if suffix_of(path.name) == ".data" else path
     if suffix_of(path.name) in {".vhdr", ".lay", ".data"} and header.is_file():
         with header.open("rb") as file:
             counts = _CHANNEL_COUNT.findall(file.read(LARGEST_LIST_BYTES))
-        if any(float(count) > MOST_SIGNALS for count in counts):
+        if any(float(count) > MAX_SIGNALS for count in counts):
             raise InputError(
-                f"the header claims over {MOST_SIGNALS:,} signals, which is the limit. Export it again."
+                f"the header claims over {MAX_SIGNALS:,} signals, which is the limit. Export it again."
             )

@@ -1,4 +1,4 @@
-"""Find when recording went on after a pause, which these formats store and MNE leaves out."""
+"""Find when recording resumed after a pause, which these formats store and MNE leaves out."""
 
 import re
 import struct
@@ -70,7 +70,7 @@ def _since_first(dated: list[tuple[int, datetime]], rate: float) -> list[Restart
 
 
 def _without_rounding(restarts: list[Restart], rate: float) -> list[Restart]:
-    """A clock that is up to a second ahead of the samples shows no pause."""
+    """Drop pauses of up to a second, which are only the rounding of the clock."""
     return restarts[:1] + [
         after
         for before, after in pairwise(restarts)

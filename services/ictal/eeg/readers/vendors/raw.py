@@ -12,7 +12,7 @@ import numpy as np
 from ictal.eeg.channels.identify import Signal, describe_channels
 from ictal.eeg.channels.labels import understand_label
 from ictal.eeg.channels.units import MICROVOLTS_IN, voltage_unit
-from ictal.eeg.limits import HIGHEST_RATE, LONGEST_DAYS, LONGEST_SECONDS, MOST_SIGNALS
+from ictal.eeg.limits import HIGHEST_RATE, LONGEST_DAYS, LONGEST_SECONDS, MAX_SIGNALS
 from ictal.eeg.messages import about, warn
 from ictal.eeg.mixed_rates import Samples
 from ictal.eeg.recording import Annotation, Recording, Span
@@ -25,7 +25,7 @@ _SPLICES = {"boundary", "EDGE boundary"}
 
 
 class Restart(NamedTuple):
-    """Recording went on at this sample, `onset` seconds after it first began."""
+    """Recording resumed at this sample, `onset` seconds after it first began."""
 
     sample: int
     onset: float
@@ -78,13 +78,13 @@ class RawRecording(Recording):
 
     def _check_size(self, signals: int) -> None:
         if not (
-            signals <= MOST_SIGNALS
+            signals <= MAX_SIGNALS
             and 0 < self._rate <= HIGHEST_RATE
             and self._true_time(self._raw.n_times / self._rate) <= LONGEST_SECONDS
         ):
             raise InputError(
                 f"the recording claims {signals:,} signals of {self._raw.n_times:,} samples at "
-                f"{self._rate:g} Hz, but the limits are {MOST_SIGNALS:,} signals, {HIGHEST_RATE:,} Hz "
+                f"{self._rate:g} Hz, but the limits are {MAX_SIGNALS:,} signals, {HIGHEST_RATE:,} Hz "
                 f"and {LONGEST_DAYS} days. Export it again."
             )
 
@@ -132,7 +132,7 @@ class RawRecording(Recording):
 
 @contextmanager
 def failures_of_mne() -> Iterator[None]:
-    """MNE's readers raise whatever a damaged file leads them to."""
+    """Turn MNE's exceptions into input errors. A damaged file can make it raise any type."""
     try:
         yield
     except FileNotFoundError as error:

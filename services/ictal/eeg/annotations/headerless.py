@@ -8,11 +8,11 @@ from ictal.eeg.annotations.times import Notation, parse_moment
 from ictal.eeg.annotations.vocabulary import Meaning, meaning_of
 
 
-def is_headless(path: Path, lines: list[str]) -> bool:
+def is_headerless(path: Path, lines: list[str]) -> bool:
     return lines[0].startswith("version = tse_") or path.name.lower().endswith("_a1.tsv")
 
 
-def read_headless(path: Path, lines: list[str]) -> list[Listing]:
+def read_headerless(path: Path, lines: list[str]) -> list[Listing]:
     """Each row is a start, a stop and a label. SeizeIT1 lists seizures only, by their kind."""
     listing = Listing(path)
     for number, line in enumerate(lines, 1):

@@ -10,7 +10,7 @@ from pathlib import Path
 from ictal.eeg.annotations.listing import Listing
 from ictal.eeg.annotations.lists import read_listings, why_no_list
 from ictal.eeg.annotations.marks import listing_of_notes
-from ictal.eeg.annotations.placing import Frame, place
+from ictal.eeg.annotations.placing import TimeAxis, place
 from ictal.eeg.annotations.seizures import choose_listing
 from ictal.eeg.annotations.vocabulary import mentions_seizures
 from ictal.eeg.datasets.folders import lists_among, without_bids_extras
@@ -29,7 +29,7 @@ from ictal.errors import InputError
 _OF_ONE_RECORDING = re.compile(r"(?:_events\.tsv|_bi|\.tse)$")
 
 
-class Catalog:
+class DatasetIndex:
     """The recordings and lists under a folder, or a single recording with the lists beside it."""
 
     def __init__(self, root: Path, ignored: Path | None = None) -> None:
@@ -49,74 +49,78 @@ class Catalog:
                 continue
             key = whole if (whole := recording_key(path.name)) in self._keys else list_key(path.name)
             (self._named_after[key] if key in self._keys else self._general[path.parent]).append(path)
-        self._index = cache(_index)
+        self._read_by_key = cache(_read_by_key)
         self._used: dict[int, Listing] = {}
 
     def listing_for(self, recording: Recording) -> Listing | None:
         """What the nearest list, or else the recording's own annotations, say of its seizures."""
         assert recording.path is not None
-        frame = Frame.of_recording(recording)
-        for rivals in self._candidates(recording.path, frame):
-            if rivals:
-                self._used.update((id(rival), rival) for rival in rivals)
-                return _agreed(rivals, frame)
+        axis = TimeAxis.of_recording(recording)
+        for matches in self._candidates(recording.path, axis):
+            if matches:
+                self._used.update((id(match), match) for match in matches)
+                return _require_agreement(matches, axis)
         return listing_of_notes(recording.path, recording)
 
     def without_recording(self) -> list[Listing]:
         """The listings that no recording has claimed so far."""
-        indexed = (entry for path in chain(*self._general.values()) for entry in self._index(path).items())
+        indexed = (
+            entry for path in chain(*self._general.values()) for entry in self._read_by_key(path).items()
+        )
         listings = (listing for key, named in indexed if key not in self._keys for listing in named)
         return [listing for listing in listings if id(listing) not in self._used]
 
-    def _candidates(self, path: Path, frame: Frame) -> Iterator[list[Listing]]:
-        """Listings that may be this recording's, from the surest kind to the least sure."""
+    def _candidates(self, path: Path, axis: TimeAxis) -> Iterator[list[Listing]]:
+        """Listings that may be this recording's, from the most reliable kind of match to the least."""
         key = recording_key(path.name)
         namesakes, beside = self._named_after.get(key, []), self._general.get(path.parent, [])
         is_alone, is_unique = self._in_folder[path.parent] == 1, self._keys[key] <= 1
         # Detections saved beside a recording must not silently overrule its data set's own list.
         yield [
-            *self._chosen([other for other in namesakes if other.parent == path.parent], path, frame),
-            *self._under(key, filter(_speaks_of_seizures, beside)),
+            *self._chosen([other for other in namesakes if other.parent == path.parent], path, axis),
+            *self._listings_by_key(key, filter(_has_seizure_list_name, beside)),
         ]
         for folder in path.parents[: len(path.relative_to(self.folder).parts)]:
             lists = self._general.get(folder, [])
             is_clear = is_unique or folder == path.parent
-            yield [one for one in self._under(key, lists) if is_clear or _gives_place(one, path)]
+            yield [one for one in self._listings_by_key(key, lists) if is_clear or _matches_folder(one, path)]
             if is_alone:
-                yield self._under(recording_key(path.parent.name), lists)
+                yield self._listings_by_key(recording_key(path.parent.name), lists)
         if is_unique:
-            yield self._chosen(namesakes, path, frame)
+            yield self._chosen(namesakes, path, axis)
         if is_alone:
-            yield self._under("", (other for other in beside if not _OF_ONE_RECORDING.search(other.name)))
+            yield self._listings_by_key(
+                "", (other for other in beside if not _OF_ONE_RECORDING.search(other.name))
+            )
         if is_unique:
-            yield self._under(key, chain(*self._general.values()))
-            yield self._under(key, self._above)
+            yield self._listings_by_key(key, chain(*self._general.values()))
+            yield self._listings_by_key(key, self._parent_lists)
 
     @cached_property
-    def _above(self) -> list[Path]:
-        """One patient's folder may be given, while the list of all patients lies above it."""
-        return lists_among(list(filter(_speaks_of_seizures, files_in(self.folder.parent))))
+    def _parent_lists(self) -> list[Path]:
+        """The lists one folder up, since the user may give one patient's folder of a larger data set."""
+        return lists_among(list(filter(_has_seizure_list_name, files_in(self.folder.parent))))
 
-    def _chosen(self, lists: list[Path], recording: Path, frame: Frame) -> list[Listing]:
+    def _chosen(self, lists: list[Path], recording: Path, axis: TimeAxis) -> list[Listing]:
         found = [
-            choose_listing(read, recording.name, frame) for path in lists if (read := read_listings(path))
+            choose_listing(read, recording.name, axis) for path in lists if (read := read_listings(path))
         ]
         if not found and (unread := [path for path in lists if suffix_of(path.name) != ".txt"]):
             raise InputError(why_no_list(unread[0]))
         return found
 
-    def _under(self, key: str, lists: Iterable[Path]) -> list[Listing]:
+    def _listings_by_key(self, key: str, lists: Iterable[Path]) -> list[Listing]:
         """What these lists say of the recording with this key, which is empty for an unnamed one."""
-        return [listing for path in lists for listing in self._index(path).get(key, [])]
+        return [listing for path in lists for listing in self._read_by_key(path).get(key, [])]
 
 
-def _index(path: Path) -> dict[str, list[Listing]]:
-    """Any file may lie in a data set, so one that cannot be read is a fault only if named as a list."""
+def _read_by_key(path: Path) -> dict[str, list[Listing]]:
+    """A file's listings by recording. An unreadable file is an error only if it is named like a list."""
     try:
         listings, fault = read_listings(path), why_no_list(path)
     except InputError as error:
         listings, fault = [], str(error)
-    if not listings and (is_named_as_list(path) or _speaks_of_seizures(path)):
+    if not listings and (is_named_as_list(path) or _has_seizure_list_name(path)):
         listings = [Listing(path, fault=fault)]
     index = defaultdict(list)
     for listing in listings:
@@ -124,21 +128,21 @@ def _index(path: Path) -> dict[str, list[Listing]]:
     return index
 
 
-def _speaks_of_seizures(path: Path) -> bool:
+def _has_seizure_list_name(path: Path) -> bool:
     return mentions_seizures(path.name) or path.name.endswith("-summary.txt")
 
 
-def _gives_place(listing: Listing, recording: Path) -> bool:
-    """A name that several recordings share needs its folder, or its patient, to tell which is meant."""
+def _matches_folder(listing: Listing, recording: Path) -> bool:
+    """Whether the listing's folder or patient is this recording's, for names that are not unique."""
     if folders := re.split(r"[/\\]", (listing.recording or "").casefold())[:-1]:
         return folders[::-1] == [folder.name.casefold() for folder in recording.parents[: len(folders)]]
     return any(folder.name.casefold() == (listing.patient or "/").casefold() for folder in recording.parents)
 
 
-def _agreed(rivals: list[Listing], frame: Frame) -> Listing:
-    first, *others = rivals
+def _require_agreement(matches: list[Listing], axis: TimeAxis) -> Listing:
+    first, *others = matches
     for other in others:
-        if place(other, frame) != place(first, frame):
+        if place(other, axis) != place(first, axis):
             conflict = f"it gives other seizures than {other.path.name} for the same recording. Remove one."
             raise InputError(located(first.path, conflict))
     return first

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
-from ictal.eeg.limits import LONGEST_DAYS, LONGEST_SECONDS, MOST_ANNOTATIONS
+from ictal.eeg.limits import LONGEST_DAYS, LONGEST_SECONDS, MAX_ANNOTATIONS
 from ictal.eeg.readers.edf.header import Header, SignalHeader
 from ictal.eeg.recording import Annotation, Span
 from ictal.eeg.text import decode
@@ -21,16 +21,16 @@ _LARGEST_ANNOTATION_SIGNAL = 2**24
 _STAMP_ROUNDING = 0.00101
 
 
-class Timeline(NamedTuple):
+class RecordTimes(NamedTuple):
     """`origin` is the first record's stamp; `first_records` has one entry for each segment."""
 
     origin: float
     segments: tuple[Span, ...]
     first_records: tuple[int, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def read_timeline(file: BinaryIO, header: Header) -> Timeline:
+def read_record_times(file: BinaryIO, header: Header) -> RecordTimes:
     """Split the records at their gaps. The stamps decide, since the EDF+D flag is often wrong."""
     keeper = next((signal for signal in header.signals if signal.holds_annotations), None)
 
@@ -41,19 +41,21 @@ def read_timeline(file: BinaryIO, header: Header) -> Timeline:
 
     origin, duration = stamp(0) or 0.0, float(header.record_duration)
     if not duration:
-        return Timeline(origin, (), (), ())
+        return RecordTimes(origin, (), (), ())
     most = max(signal.samples_per_record for signal in header.signals if not signal.holds_annotations)
     tolerance = max(duration / most / 2, _STAMP_ROUNDING)
-    starts, doubts = [(0, 0.0)], set()
+    starts, warnings = [(0, 0.0)], set()
     for record, stamped in _jumps(stamp, header.records, duration, tolerance) if keeper else ():
         first, onset = starts[-1]
         late = stamped - origin - onset - (record - first) * duration
         if late > tolerance:
             starts.append((record, stamped - origin))
         elif late < -tolerance:
-            doubts.add("the time stamps of some records run backwards. Those records are read as continuous.")
+            warnings.add(
+                "the time stamps of some records run backwards. Those records are read as continuous."
+            )
     if header.discontinuous and stamp(header.records - 1) is None:
-        doubts.add("the file is marked discontinuous, but time stamps are missing, so gaps may go unseen.")
+        warnings.add("the file is marked discontinuous, but time stamps are missing, so gaps may go unseen.")
     ends = [record for record, _ in starts[1:]] + [header.records]
     segments = tuple(
         Span(onset, float((end - first) * header.record_duration))
@@ -64,7 +66,7 @@ def read_timeline(file: BinaryIO, header: Header) -> Timeline:
             f"the records' time stamps span over {LONGEST_DAYS} days, which is the limit. "
             "Export each sitting as a file of its own."
         )
-    return Timeline(origin, segments, tuple(record for record, _ in starts), tuple(sorted(doubts)))
+    return RecordTimes(origin, segments, tuple(record for record, _ in starts), tuple(sorted(warnings)))
 
 
 def _jumps(
@@ -72,7 +74,7 @@ def _jumps(
 ) -> Iterator[tuple[int, float]]:
     """Each record that does not follow on from the one before, with its stamp.
 
-    Time only moves on, so a run whose ends fit has no gap inside: a day without gaps costs two reads.
+    This is a binary search. Stamps only increase, so a run whose first and last stamps fit has no gap.
     """
     runs = [(0, records - 1)]
     before = (0, stamp(0) or 0.0)
@@ -100,9 +102,9 @@ def read_annotations(file: BinaryIO, header: Header, origin: float) -> tuple[Ann
             _read_signal(file, header, signal, record, _LARGEST_ANNOTATION_SIGNAL), origin
         )
     )
-    annotations = list(islice(found, MOST_ANNOTATIONS + 1))
-    if len(annotations) > MOST_ANNOTATIONS:
-        raise InputError(f"the file has over {MOST_ANNOTATIONS:,} annotations. Export it with fewer.")
+    annotations = list(islice(found, MAX_ANNOTATIONS + 1))
+    if len(annotations) > MAX_ANNOTATIONS:
+        raise InputError(f"the file has over {MAX_ANNOTATIONS:,} annotations. Export it with fewer.")
     return tuple(sorted(annotations, key=lambda annotation: annotation.onset))
 
 
