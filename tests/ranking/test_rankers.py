@@ -77,7 +77,7 @@ def test_combined_averages_the_two_rankers_on_one_scale(ranker, expected):
 @pytest.fixture
 def without_jax(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
-    for module in ("descent", "network"):
+    for module in ("training", "network"):
         monkeypatch.delitem(sys.modules, f"ictal_plugins.rankers.{module}", raising=False)
 
 
