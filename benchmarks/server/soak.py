@@ -26,7 +26,7 @@ from ictal.eeg.simulation import simulate
 from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, Event, EventFilter
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from support.beds import Watcher, essence
+from support.beds import Watcher, comparable
 from support.cluster import Cluster
 
 RATE, LOOP_SECONDS, WARM_UP_SECONDS, LATEST_ALARM = 256, 600, 45, 5.0
@@ -94,7 +94,7 @@ def unbroken(client: Client, bed: Bed) -> list[Event]:
 
 def compare(expected: list[Event], found: list[Event]) -> Counter[str]:
     """An event that differs in any field counts as one lost and one extra."""
-    wanted, got = Counter(map(essence, expected)), Counter(map(essence, found))
+    wanted, got = Counter(map(comparable, expected)), Counter(map(comparable, found))
     return Counter(expected=wanted.total(), lost=(wanted - got).total(), extra=(got - wanted).total())
 
 

@@ -5,42 +5,42 @@ import socket
 import numpy as np
 import pytest
 
-from ictal.client import Client, ServerError, Tls, _backlog
-from ictal.client._backlog import Backlog, Piece
+from ictal.client import Client, ServerError, Tls, _resend_buffer
 from ictal.client._endpoints import Endpoints
-from ictal.client._transcript import Transcript
+from ictal.client._received import ReceivedResponses
+from ictal.client._resend_buffer import Piece, ResendBuffer
 from ictal.errors import InputError
 from ictal.v1.detection_pb2 import DetectStreamResponse
 
 
-def full_backlog():
-    backlog = Backlog(30)
+def full_buffer():
+    buffer = ResendBuffer(30)
     for start in (0, 10, 20):
-        backlog.add(Piece(start, start + 10, b""))
-    return backlog
+        buffer.add(Piece(start, start + 10, b""))
+    return buffer
 
 
 def test_samples_are_kept_until_a_checkpoint_covers_them():
-    backlog = full_backlog()
-    backlog.processed = 30
-    assert not backlog.has_room(10)
-    backlog.release(15)
-    assert backlog.has_room(10)
-    assert [piece.position for piece in backlog.after(0)] == [10, 20]
+    buffer = full_buffer()
+    buffer.processed = 30
+    assert not buffer.has_room(10)
+    buffer.release(15)
+    assert buffer.has_room(10)
+    assert [piece.position for piece in buffer.after(0)] == [10, 20]
 
 
 def test_with_no_checkpoint_coming_only_assessed_samples_make_room(monkeypatch):
-    monkeypatch.setattr(_backlog, "_CHECKPOINT_PATIENCE", -1)
-    backlog = full_backlog()
-    backlog.processed = 10
-    assert (backlog.has_room(10), backlog.has_room(11)) == (True, False)
-    backlog.add(Piece(30, 50, b""))
-    assert [piece.position for piece in backlog.after(0)] == [20, 30]
+    monkeypatch.setattr(_resend_buffer, "_CHECKPOINT_TIMEOUT", -1)
+    buffer = full_buffer()
+    buffer.processed = 10
+    assert (buffer.has_room(10), buffer.has_room(11)) == (True, False)
+    buffer.add(Piece(30, 50, b""))
+    assert [piece.position for piece in buffer.after(0)] == [20, 30]
 
 
 def test_a_replay_adds_only_what_is_new():
-    transcript = Transcript()
-    transcript.add(
+    received = ReceivedResponses()
+    received.add(
         DetectStreamResponse(times=[4, 5], not_assessed=[{"onset": 0, "duration": 5}], events=[{"id": "a"}])
     )
     replay = DetectStreamResponse(
@@ -49,7 +49,7 @@ def test_a_replay_adds_only_what_is_new():
         not_assessed=[{"onset": 4, "duration": 2}],
         events=[{"id": "a", "stored": True}, {"id": "a", "ended": True, "stored": True}],
     )
-    transcript.add(replay)
+    received.add(replay)
     assert replay == DetectStreamResponse(
         times=[6],
         probabilities=[0.5],
@@ -60,12 +60,12 @@ def test_a_replay_adds_only_what_is_new():
 
 
 def test_responses_that_nobody_reads_are_bounded_but_keep_their_events():
-    transcript = Transcript()
-    transcript.add(DetectStreamResponse(events=[{"id": "a"}]))
+    received = ReceivedResponses()
+    received.add(DetectStreamResponse(events=[{"id": "a"}]))
     for _ in range(10_100):
-        transcript.add(DetectStreamResponse())
-    assert len(transcript.unread) == 10_000
-    assert [event.id for event in transcript.unread[0].events] == ["a"]
+        received.add(DetectStreamResponse())
+    assert len(received.unread) == 10_000
+    assert [event.id for event in received.unread[0].events] == ["a"]
 
 
 def test_retries_pause_only_between_rounds_and_never_for_long():

@@ -14,7 +14,7 @@ from support.beds import (
     BETWEEN_SEIZURES,
     IN_FIRST_SEIZURE,
     IN_SECOND_SEIZURE,
-    essence,
+    comparable,
     recording,
 )
 from support.programs import program
@@ -33,7 +33,7 @@ def assert_unharmed(cluster, unbroken):
         assert bed.stored(cluster.client()) == ended
         for watcher in watchers:
             wait_for(lambda: sum(event.ended for event in watcher.of(bed.stream)) >= len(ended))  # noqa: B023
-            seen = [essence(event) for event in watcher.of(bed.stream) if event.stored]
+            seen = [comparable(event) for event in watcher.of(bed.stream) if event.stored]
             # A watcher that is behind may miss a start, but never an end, and nothing comes twice.
             assert seen == [event for event in unbroken.events if event in seen or event in ended]
 

@@ -110,6 +110,6 @@ def test_the_log_is_one_json_object_a_line(server):
 
 def test_the_text_of_an_unforeseen_error_is_logged_and_not_sent(caplog):
     code, message = status_of(KeyError("inner detail"))
-    assert code == grpc.StatusCode.INTERNAL
+    assert code.name == "INTERNAL"
     assert "inner detail" in caplog.text
     assert "inner detail" not in message

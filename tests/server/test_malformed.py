@@ -10,7 +10,7 @@ import grpc
 import numpy as np
 import pytest
 
-from ictal.server.rpc.tensors import to_tensor
+from ictal.server.messages.tensors import to_tensor
 from ictal.v1.signal_pb2 import Samples
 from support.rpcs import METHODS, call
 from support.server import small_model_bytes

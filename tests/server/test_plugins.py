@@ -11,7 +11,7 @@ from ictal.detection.model_file import save_model
 from ictal.detection.scoring.extraction import contextualise_recording, measure_recording
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.recording import ArrayRecording
-from ictal.server.rpc.tensors import from_rows, to_rows
+from ictal.server.messages.tensors import from_rows, to_rows
 from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED
 from support.models import small_model
 from support.rpcs import call

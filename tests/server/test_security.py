@@ -9,9 +9,9 @@ import pytest
 
 from ictal.client import RequestError, ServerError, Tls
 from ictal.errors import InputError
+from ictal.server.auth import check_exposure
+from ictal.server.messages.tensors import to_tensor
 from ictal.server.replica import Replica
-from ictal.server.rpc.access import check_exposure
-from ictal.server.rpc.tensors import to_tensor
 from ictal.server.settings import Settings
 from support.certificates import Authority
 from support.cli import ictal

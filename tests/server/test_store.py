@@ -11,7 +11,7 @@ from sqlalchemy import select, text
 
 from ictal.errors import InputError
 from ictal.server.store import events, models, retention, schema, streams
-from ictal.server.store.changes import Change, save_changes
+from ictal.server.store.changes import Change, review, save_changes
 from ictal.server.store.event_rows import matches
 from ictal.server.store.migration import open_database
 from ictal.server.store.schema import now
@@ -47,7 +47,7 @@ def test_migrations_build_the_schema_once_and_a_newer_one_is_refused(database, d
 def test_a_replay_changes_nothing_and_each_change_is_in_the_outbox_once(database):
     start, end = change("a", duration=3, channels=["C3-P3"]), change("a", duration=9, ended=True)
     save(database, start, start, end, change("a", "south"), delivered={"north"})
-    database.transact(events.review, "north", "me", ReviewEventRequest(id="a", verdict=2), {"north"})
+    database.transact(review, "north", "me", ReviewEventRequest(id="a", verdict=2), {"north"})
     for kept in save(database, start, end, delivered={"north"}):
         assert (kept.duration, kept.ended, kept.verdict, kept.stored) == (9, True, 2, True)
     payloads = database.transact(lambda c: c.scalars(select(schema.outbox.c.payload).order_by("id")).all())

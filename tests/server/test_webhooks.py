@@ -12,7 +12,9 @@ from standardwebhooks import Webhook
 from ictal import InputError
 from ictal.eeg.simulation import simulate
 from ictal.server.settings import load_settings
-from ictal.server.store import events, outbox
+from ictal.server.store import outbox
+from ictal.server.store.changes import Change, save_changes
+from ictal.server.store.streams import StreamKey
 from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, VERDICT_CONFIRMED, Event
 from support.certificates import Authority
 from support.server import Server, wait_for
@@ -117,7 +119,7 @@ def test_nothing_is_sent_to_a_receiver_that_is_not_trusted(receiver, tmp_path):
 def test_a_lease_keeps_to_one_hospital_and_one_taker_and_a_failure_blocks_no_other_event(database):
     def save(connection, hospital, name, ended):
         event = Event(id=name, kind=EVENT_KIND_SEIZURE, ended=ended, duration=1)
-        events.save(connection, hospital, [(event, 0)], {"north", "south"})
+        save_changes(connection, [Change(StreamKey(hospital, "s"), 1, 0, event)], {"north", "south"})
 
     def lease():
         taken = database.transact(outbox.lease, "north", 10, 600)

@@ -18,7 +18,7 @@ def recording():
     return simulate(END, [(100, 60), (200, 45)], seed=1)
 
 
-class Story(NamedTuple):
+class Results(NamedTuple):
     """All that a stream was told, less what differs from one stream to the next."""
 
     events: list
@@ -28,7 +28,7 @@ class Story(NamedTuple):
     summary: tuple
 
 
-def essence(event):
+def comparable(event):
     burden = event.burden.last_5_minutes, event.burden.last_60_minutes
     where = event.onset, event.duration, event.alarm_time, tuple(event.channels)
     return event.kind, event.ended, *where, event.confidence, burden, event.model.digest
@@ -67,8 +67,8 @@ class Bed:
         self.stream.finish()
         self.listen_until(lambda response: response.HasField("summary"))
         burden = [response.burden for response in self.heard if response.times][-1]
-        return Story(
-            [essence(event) for event in self.announced],
+        return Results(
+            [comparable(event) for event in self.announced],
             # As text, a NaN equals a NaN.
             [(t, repr(p)) for r in self.heard for t, p in zip(r.times, r.probabilities, strict=True)],
             round(sum(span.duration for response in self.heard for span in response.not_assessed), 3),
@@ -79,7 +79,7 @@ class Bed:
     def stored(self, client):
         """What the database holds for this stream, oldest first."""
         events = client.list_events(EventFilter(stream_id=self.stream.id))
-        return [essence(event) for event in sorted(events, key=lambda event: event.onset)]
+        return [comparable(event) for event in sorted(events, key=lambda event: event.onset)]
 
 
 class Watcher:

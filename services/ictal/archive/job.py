@@ -1,4 +1,4 @@
-"""What is done with one recording: detect, write the outputs, and sum up."""
+"""Detect in one recording, write its outputs, and return its summary."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +13,8 @@ from ictal.files import write_atomically
 
 
 @dataclass(frozen=True)
-class Job:
-    """All that is the same for every recording of a run."""
+class DetectionJob:
+    """The model and settings of a run. Call it with each recording's task."""
 
     model: Model
     settings: Settings = field(default_factory=Settings)
@@ -35,7 +35,7 @@ class Job:
         return summary(detection, recording.start_clock)
 
     def describe(self) -> str:
-        """Differs between any two jobs that could give other results."""
+        """Differs between jobs that could give different results. It is stored, so its form must stay."""
         from ictal import __version__
 
         settings, background = self.settings, self.settings.background

@@ -50,13 +50,15 @@ def plan_many(paths: Sequence[Path], out: Path | None, report: Path | None) -> l
     found = [file for path in paths for file in (find_recordings(path) if path.is_dir() else [path])]
     if not found:
         raise InputError(f"{paths[0]}: there is no recording in this folder or below it. Check the path.")
-    recordings = {_plain(file): file for file in found}
-    root = os.path.commonpath([_plain(path) if path.is_dir() else _plain(path).parent for path in paths])
-    claims = Counter(path.with_name(events_name(path)) for path in recordings)
+    recordings = {_normalised(file): file for file in found}
+    root = os.path.commonpath(
+        [_normalised(path) if path.is_dir() else _normalised(path).parent for path in paths]
+    )
+    users = Counter(path.with_name(events_name(path)) for path in recordings)
     tasks = []
     for path, as_given in recordings.items():
         mirrored = path.relative_to(root)
-        if claims[path.with_name(events_name(path))] > 1:
+        if users[path.with_name(events_name(path))] > 1:
             # a.edf and a.bdf must not share their outputs.
             mirrored = mirrored.with_name(path.name.replace(".", "_"))
         events, page = mirrored.with_name(events_name(mirrored)), mirrored.with_name(_report_name(mirrored))
@@ -64,7 +66,7 @@ def plan_many(paths: Sequence[Path], out: Path | None, report: Path | None) -> l
     return tasks
 
 
-def _plain(path: Path) -> Path:
+def _normalised(path: Path) -> Path:
     # Links stay as they are, or the tree would mirror where they lead.
     return Path(os.path.normpath(path.absolute()))
 

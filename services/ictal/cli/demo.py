@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ictal.archive.job import Job
+from ictal.archive.job import DetectionJob
 from ictal.archive.plan import Task
 from ictal.cli import console
 from ictal.cli.findings import say_findings
@@ -26,7 +26,7 @@ def command(
         f"{console.elapsed(_ONSET + _LENGTH)}. It shows how Ictal works, not how accurate it is."
     )
     console.say()
-    say_findings(Job(load_model())(task))
+    say_findings(DetectionJob(load_model())(task))
     console.say()
     console.say(f"Open {task.report} in a browser to review it.")
     console.say("For a recording of your own, run: ictal detect FILE --report page.html")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ictal.archive.job import Job
+from ictal.archive.job import DetectionJob
 from ictal.archive.plan import is_one_file, plan_many, plan_one
 from ictal.archive.run import run_archive
 from ictal.cli import console, options
@@ -61,7 +61,7 @@ def command(
     rename = options.parse_renames(channel)
     earlier = open_recording(background.absolute(), unit=unit, rename=rename) if background else None
     settings = Settings(montage, sensitivity, StatusRule(status_minutes * 60, status_share), earlier)
-    job = Job(load_model(model), settings, unit, rename, show_name)
+    job = DetectionJob(load_model(model), settings, unit, rename, show_name)
     one = is_one_file(paths)
     tasks = [plan_one(paths[0], out, report)] if one else plan_many(paths, out, report)
     errors: list[IctalError] = []

@@ -201,7 +201,7 @@ class Client:
             request.page_token = page.next_page_token
 
     def _call(self, stub: Any, method: str, request: Any) -> Any:
-        """Each call is safe to repeat, so it goes to one address after another. An upload is a function."""
+        """Try each address in turn, as every call is safe to repeat. An upload's `request` is a factory."""
         timeout = max(self._timeout, _UPLOAD_SECONDS) if callable(request) else self._timeout
         for address in self._endpoints.addresses:
             channel = self._channels.get(address) or self._channels.setdefault(

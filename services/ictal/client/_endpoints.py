@@ -1,4 +1,4 @@
-"""Reach one of several servers, and say what their refusals mean."""
+"""Connect to one of several servers, and turn gRPC errors into Ictal's."""
 
 import os
 import random
@@ -15,7 +15,7 @@ from ictal.errors import IctalError, InputError
 
 AnyPath = str | os.PathLike[str]
 
-_CALLERS_FAULT = {
+_CLIENT_ERRORS = {
     StatusCode.INVALID_ARGUMENT,
     StatusCode.NOT_FOUND,
     StatusCode.FAILED_PRECONDITION,
@@ -83,7 +83,7 @@ class Endpoints:
 
 def error_from(error: grpc.RpcError, address: str) -> ServerError:
     code, details = error.code(), error.details() or error.code().name
-    if code in _CALLERS_FAULT:
+    if code in _CLIENT_ERRORS:
         return RequestError(f"{address} refused: {details}", code)
     if code == StatusCode.UNAVAILABLE and "failed to connect" in details:
         cause = details.rpartition(": ")[2]

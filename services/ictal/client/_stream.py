@@ -8,10 +8,10 @@ from typing import Self
 from grpc import StatusCode
 from numpy.typing import ArrayLike
 
-from ictal.client._backlog import Backlog, Piece
 from ictal.client._endpoints import Endpoints, ServerError, is_final
 from ictal.client._messages import PIECE_BYTES, as_float32
-from ictal.client._transcript import Transcript
+from ictal.client._received import ReceivedResponses
+from ictal.client._resend_buffer import Piece, ResendBuffer
 from ictal.client._watchdog import watched
 from ictal.errors import InputError
 from ictal.v1.detection_pb2 import DetectStreamRequest, DetectStreamResponse, Finish, Open, Setup, Summary
@@ -19,8 +19,8 @@ from ictal.v1.detection_pb2_grpc import DetectionServiceStub
 from ictal.v1.event_pb2 import Event
 from ictal.v1.signal_pb2 import Samples
 
-# After this long without the database, alarms matter more than the patient's background.
-_INSIST_ON_CHECKPOINT = 4.0
+# After this long, resume even without the checkpoint: alarms matter more than the patient's background.
+_REQUIRE_CHECKPOINT_SECONDS = 4.0
 
 
 class Stream:
@@ -36,7 +36,7 @@ class Stream:
         self.address = endpoints.addresses[0]
         self.reconnections = -1
         self._endpoints, self._opening = endpoints, opening
-        self._backlog, self._transcript = Backlog(capacity), Transcript()
+        self._buffer, self._received = ResendBuffer(capacity), ReceivedResponses()
         self._changed = threading.Condition()
         self._finish: Finish | None = None
         self._resume_at: int | None = None
@@ -51,18 +51,18 @@ class Stream:
     @property
     def position(self) -> int:
         """Samples per channel given to `send`, gaps included. A resumed stream starts where it was."""
-        return self._backlog.end
+        return self._buffer.end
 
     @property
     def processed(self) -> int:
         """Samples per channel that a server has assessed."""
-        return self._backlog.processed
+        return self._buffer.processed
 
     @property
     def events(self) -> list[Event]:
         """Every event so far, each in its latest state."""
         with self._changed:
-            return list(self._transcript.events.values())
+            return list(self._received.events.values())
 
     def send(self, samples: ArrayLike, position: int | None = None, *, block: bool = True) -> None:
         """Queue (channels, samples) in microvolts. A later `position` makes a gap, and repeats are dropped.
@@ -72,19 +72,19 @@ class Stream:
         signal = as_float32(samples, len(self._opening.format.channels))
         if position is not None and not 0 <= position < 2**63:
             raise InputError("position counts samples from the recording's start, so it cannot be negative.")
-        backlog = self._backlog
-        size = max(min(PIECE_BYTES // (4 * len(signal)), backlog.capacity // 4), 1)
+        buffer = self._buffer
+        size = max(min(PIECE_BYTES // (4 * len(signal)), buffer.capacity // 4), 1)
         with self._changed:
             self._raise_if_failed()
             if self._finish:
                 raise InputError("the stream is finished. Open another for the next recording.")
-            start = backlog.end if position is None else int(position)
-            for offset in range(max(backlog.end - start, 0), signal.shape[1], size):
+            start = buffer.end if position is None else int(position)
+            for offset in range(max(buffer.end - start, 0), signal.shape[1], size):
                 part = signal[:, offset : offset + size]
-                while block and not backlog.has_room(part.shape[1]):
+                while block and not buffer.has_room(part.shape[1]):
                     self._changed.wait(0.5)
                     self._raise_if_failed()
-                backlog.add(Piece(start + offset, start + offset + part.shape[1], part.tobytes()))
+                buffer.add(Piece(start + offset, start + offset + part.shape[1], part.tobytes()))
                 self._changed.notify_all()
 
     def finish(self, position: int = 0) -> None:
@@ -96,9 +96,9 @@ class Stream:
     def receive(self, timeout: float | None = None) -> DetectStreamResponse | None:
         """The next response. None if none came in time, or the last has been read."""
         with self._changed:
-            self._changed.wait_for(lambda: self._transcript.unread or self._is_over, timeout)
-            if self._transcript.unread:
-                return self._transcript.unread.popleft()
+            self._changed.wait_for(lambda: self._received.unread or self._is_over, timeout)
+            if self._received.unread:
+                return self._received.unread.popleft()
             if self._error and self._error.code != StatusCode.CANCELLED:
                 self._raise_if_failed()
             return None
@@ -147,10 +147,10 @@ class Stream:
             while not self._is_over:
                 was_open = self.reconnections >= 0
                 self._opening.require_checkpoint = (
-                    was_open and time.monotonic() - broke_at < _INSIST_ON_CHECKPOINT
+                    was_open and time.monotonic() - broke_at < _REQUIRE_CHECKPOINT_SECONDS
                 )
                 before = self.processed, self.reconnections
-                error = self._converse(failures)
+                error = self._run_connection(failures)
                 if self.reconnections > before[1]:
                     broke_at = time.monotonic()
                     failures = 0 if self.processed > before[0] else failures
@@ -164,8 +164,8 @@ class Stream:
         finally:
             self._stop(ServerError("the client failed.", StatusCode.INTERNAL))
 
-    def _converse(self, failures: int) -> ServerError:
-        """One connection, to its end."""
+    def _run_connection(self, failures: int) -> ServerError:
+        """Run one connection until it ends, and return why it did."""
         self._opening.received_position = self.processed
         requests = self._requests(DetectStreamRequest(open=self._opening))
         try:
@@ -190,12 +190,12 @@ class Stream:
             if response.HasField("opened"):
                 self.setup, self._resume_at = response.opened.setup, response.opened.resume_position
                 self.connected, self.reconnections = True, self.reconnections + 1
-                self._backlog.end = max(self._backlog.end, self._resume_at)
+                self._buffer.end = max(self._buffer.end, self._resume_at)
                 # A replica that cannot reach the database would not know which model the stream had.
                 self._opening.options.model.CopyFrom(self.setup.model)
-            self._backlog.processed = max(self._backlog.processed, response.position)
-            self._backlog.release(response.checkpoint_position)
-            self._transcript.add(response)
+            self._buffer.processed = max(self._buffer.processed, response.position)
+            self._buffer.release(response.checkpoint_position)
+            self._received.add(response)
             if response.HasField("summary"):
                 self.summary = response.summary
             self._changed.notify_all()
@@ -210,7 +210,7 @@ class Stream:
             with self._changed:
                 while not is_stale():
                     if self._resume_at is not None:
-                        pieces, finish = self._backlog.after(max(sent, self._resume_at)), self._finish
+                        pieces, finish = self._buffer.after(max(sent, self._resume_at)), self._finish
                         if pieces or finish:
                             break
                     self._changed.wait()

@@ -1,4 +1,4 @@
-"""Read a server's responses, and take silence for its death."""
+"""Read a server's responses, and cancel the call if the server falls silent."""
 
 import threading
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _STEP = 0.25
 def watched(call: Any, address: str, failures: int) -> Iterator[Any]:
     """A server sends heartbeats, so a frozen one is known long before TCP would tell.
 
-    One that is slow to answer at all gets longer after each of the `failures` before.
+    The wait for the first response grows with the number of earlier `failures`.
     """
     limit = SILENCE_SECONDS * min(1 + failures // 2, 4)
     silence: float | None = 0.0

@@ -1,4 +1,4 @@
-"""Run a server from its start until a signal has drained it."""
+"""Run a server until SIGTERM or SIGINT, and then drain it."""
 
 import asyncio
 import gc
@@ -16,8 +16,8 @@ from ictal import __version__
 from ictal.errors import InputError
 from ictal.server import jobs
 from ictal.server.observability import metrics
+from ictal.server.observability.health import Health, MonitoringServer
 from ictal.server.observability.logs import start_logging
-from ictal.server.observability.monitoring import Condition, MonitoringServer
 from ictal.server.replica import Replica, every
 from ictal.server.rpc import listeners, transport
 from ictal.server.settings import Settings
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 def serve(settings: Settings) -> None:
     start_logging(settings.log_level)
     metrics.start_at_zero()
-    warnings.showwarning = jobs.keep_warning
+    warnings.showwarning = jobs.collect_warning
     uvloop.run(_serve(settings))
 
 
@@ -46,28 +46,28 @@ async def _serve(settings: Settings) -> None:
         await replica.prepare()
 
         names = [service.descriptor.full_name for service in replica.services]
-        condition = Condition(names)
-        server = _with_health(settings, condition, stack)
+        health = Health(names)
+        server = _with_health(settings, health, stack)
         for service in replica.services:
-            transport.register(server, service, replica.gate)
+            transport.register(server, service, replica.authenticator)
         reflection.enable_server_reflection(
             [*names, "grpc.health.v1.Health", reflection.SERVICE_NAME], server
         )
         addresses = {"listen": listeners.bind(server, settings.listen, credentials)}
-        addresses["metrics"] = _start_monitoring(settings, condition)
+        addresses["metrics"] = _start_monitoring(settings, health)
         if settings.health:
-            probed = _with_health(settings, condition, stack)
+            probed = _with_health(settings, health, stack)
             addresses["health"] = listeners.bind(probed, settings.health)
             await probed.start()
 
         async def publish() -> None:
-            await condition.set(ready=not stopping.is_set(), full=replica.is_full)
+            await health.set(ready=not stopping.is_set(), full=replica.is_full)
 
         await publish()
-        for chore in (*replica.chores(), every(0.1, publish)):
-            stack.callback(asyncio.create_task(chore).cancel)
+        for task in (*replica.background_tasks(), every(0.1, publish)):
+            stack.callback(asyncio.create_task(task).cancel)
         await server.start()
-        # What was loaded stays for good, and walking it would pause every bed.
+        # Keep what is loaded so far out of garbage collection, whose passes would pause every bed.
         gc.collect()
         gc.freeze()
         gc.set_threshold(20_000, 10, 20)
@@ -77,23 +77,23 @@ async def _serve(settings: Settings) -> None:
         await _drain(settings, replica, server)
 
 
-def _with_health(settings: Settings, condition: Condition, stack: AsyncExitStack) -> grpc.aio.Server:
+def _with_health(settings: Settings, health: Health, stack: AsyncExitStack) -> grpc.aio.Server:
     server = listeners.new_server(settings)
-    add_HealthServicer_to_server(condition.servicer, server)
+    add_HealthServicer_to_server(health.servicer, server)
     stack.push_async_callback(server.stop, None)
     return server
 
 
-def _start_monitoring(settings: Settings, condition: Condition) -> str:
+def _start_monitoring(settings: Settings, health: Health) -> str:
     try:
-        monitoring = MonitoringServer(settings.metrics, condition)
+        monitoring = MonitoringServer(settings.metrics, health)
     except OSError as error:
         if "metrics" in settings.model_fields_set:
             raise InputError(
                 f"cannot serve metrics on {settings.metrics} ({error.strerror}). Change --metrics."
             ) from None
         _log.warning("the usual metrics port is taken, so another is used")
-        monitoring = MonitoringServer(listeners.with_port(settings.metrics, 0), condition)
+        monitoring = MonitoringServer(listeners.with_port(settings.metrics, 0), health)
     return listeners.with_port(settings.metrics, monitoring.server_address[1])
 
 

@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from grpc import StatusCode
+from enum import Enum, auto
 
 from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.errors import IctalError, InputError, PluginError
@@ -14,10 +13,27 @@ _log = logging.getLogger(__name__)
 _LONGEST_MESSAGE = 600
 
 
+class Status(Enum):
+    """Why a call ends. Each transport maps these to its own codes; the names are gRPC's."""
+
+    CANCELLED = auto()
+    INVALID_ARGUMENT = auto()
+    DEADLINE_EXCEEDED = auto()
+    NOT_FOUND = auto()
+    PERMISSION_DENIED = auto()
+    RESOURCE_EXHAUSTED = auto()
+    FAILED_PRECONDITION = auto()
+    ABORTED = auto()
+    OUT_OF_RANGE = auto()
+    INTERNAL = auto()
+    UNAVAILABLE = auto()
+    UNAUTHENTICATED = auto()
+
+
 class RefusalError(IctalError):
     """A call that ends with this status code and message."""
 
-    def __init__(self, code: StatusCode, message: str) -> None:
+    def __init__(self, code: Status, message: str) -> None:
         super().__init__(message)
         self.code = code
 
@@ -27,28 +43,28 @@ class StoreUnavailableError(IctalError):
 
 
 def invalid(field: str, problem: str) -> RefusalError:
-    return RefusalError(StatusCode.INVALID_ARGUMENT, f"{field}: {problem}")
+    return RefusalError(Status.INVALID_ARGUMENT, f"{field}: {problem}")
 
 
 def not_found(message: str) -> RefusalError:
-    return RefusalError(StatusCode.NOT_FOUND, message)
+    return RefusalError(Status.NOT_FOUND, message)
 
 
 def exhausted(message: str) -> RefusalError:
-    return RefusalError(StatusCode.RESOURCE_EXHAUSTED, message)
+    return RefusalError(Status.RESOURCE_EXHAUSTED, message)
 
 
 def unavailable(message: str) -> RefusalError:
-    return RefusalError(StatusCode.UNAVAILABLE, message)
+    return RefusalError(Status.UNAVAILABLE, message)
 
 
 def precondition(message: str) -> RefusalError:
-    return RefusalError(StatusCode.FAILED_PRECONDITION, message)
+    return RefusalError(Status.FAILED_PRECONDITION, message)
 
 
 @contextmanager
-def blaming(field: str, hidden: str = "") -> Iterator[None]:
-    """Lay any bad input at the door of this field of the request, without the text `hidden`."""
+def as_invalid(field: str, hidden: str = "") -> Iterator[None]:
+    """Turn an InputError into a refusal of this field of the request, leaving out the text `hidden`."""
     try:
         yield
     except InputError as error:
@@ -57,18 +73,18 @@ def blaming(field: str, hidden: str = "") -> Iterator[None]:
         raise invalid(field, str(error).replace(hidden, "")) from error
 
 
-def status_of(error: BaseException) -> tuple[StatusCode, str]:
-    """What the caller is told. Anything unforeseen goes to the log alone."""
+def status_of(error: BaseException) -> tuple[Status, str]:
+    """The status and message for the caller. The text of an unexpected error goes only to the log."""
     if isinstance(error, RefusalError):
         return error.code, str(error)[:_LONGEST_MESSAGE]
     if isinstance(error, StoreUnavailableError):
-        return StatusCode.UNAVAILABLE, "the database is away. Try again."
+        return Status.UNAVAILABLE, "the database is away. Try again."
     if isinstance(error, PluginUnavailableError):
-        return StatusCode.UNAVAILABLE, "a plugin host is away. Try again."
+        return Status.UNAVAILABLE, "a plugin host is away. Try again."
     _log.error("a call failed", exc_info=error)
     if isinstance(error, PluginError):
-        return StatusCode.INTERNAL, "a plugin failed. The server's log says why."
-    return StatusCode.INTERNAL, "the server failed. Its log says why."
+        return Status.INTERNAL, "a plugin failed. The server's log says why."
+    return Status.INTERNAL, "the server failed. Its log says why."
 
 
 def _holds_plugin_text(error: InputError) -> bool:

@@ -37,7 +37,7 @@ class Quota:
             self._held[hospital] -= 1
 
 
-class Jobs:
+class JobPool:
     """Work stops at its next `stop_if_cancelled` once its caller has gone."""
 
     def __init__(self, threads: int) -> None:
@@ -64,12 +64,12 @@ def stop_if_cancelled(_share_done: float = 0.0) -> None:
         raise CancelledError
 
 
-def keep_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    """Stands in for `warnings.showwarning`. Warnings quote a caller's file, so they go to it, not the log."""
+def collect_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    """Replaces `warnings.showwarning`. Warnings quote a caller's file, so they go to it, not to the log."""
     if issubclass(category, IctalWarning) and hasattr(_current, "warnings"):
         _current.warnings.append(str(message))
 
 
-def kept_warnings() -> list[str]:
+def collected_warnings() -> list[str]:
     """The warnings of the job that this thread is running."""
     return list(dict.fromkeys(_current.warnings))

@@ -29,11 +29,11 @@ class ModelReference(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     DIGEST_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """A built-in model, such as "default", or a name given in UploadModel."""
+    """A built-in model, such as "ictal-1" or the alias "default", or a name given in UploadModel."""
     version: _builtins.int
     """Counts from 1 for uploaded models; in a request, 0 means the newest. Built-in models have version 0."""
     digest: _builtins.str
-    """SHA-256 of the model's content, in hexadecimal. Ignored in requests."""
+    """SHA-256 of the model's content, in hexadecimal. Ignored in requests, except when a stream reconnects."""
     def __init__(
         self,
         *,
@@ -99,7 +99,7 @@ class Assignment(_message.Message):
     """The patient; empty for all patients of the hospital who have no assignment of their own."""
     @_builtins.property
     def model(self) -> Global___ModelReference:
-        """The model. A later upload does not change it."""
+        """The model. Neither a later upload nor an alias that moves changes it."""
 
     def __init__(
         self,

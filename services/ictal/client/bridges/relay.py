@@ -1,4 +1,4 @@
-"""Feed a source into a stream, and keep account of what comes back."""
+"""Feed a source into a stream, and collect what comes back."""
 
 import threading
 from collections.abc import Iterator

@@ -18,7 +18,7 @@ class Piece(NamedTuple):
 
 
 class Source(ABC):
-    """EEG as it comes. A live source cannot wait for a slow server, as a file can."""
+    """A source of EEG. Unlike a file, a live one cannot wait for a slow server."""
 
     name: str
     labels: list[str]

@@ -1,1 +1,1 @@
-"""Make events, and deliver them to watchers and webhooks."""
+"""Stored events: list, review and watch them, and deliver them to webhooks."""

@@ -1,30 +1,46 @@
 """Wake the watchers of this replica when any replica has changed an event."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from ictal.server.errors import StoreUnavailableError
+from ictal.server.observability import metrics
 from ictal.server.store import hospitals
 from ictal.server.store.database import Database
 
 _POLL_WATCHED, _POLL_UNWATCHED = 0.2, 1.0
 
 
-class Feed:
-    """Polls one small table, however many watch. Watchers read the events themselves, so none has a queue."""
+class ChangeFeed:
+    """Polls the number of each hospital's latest change into `heads`, and sets `changed` when one moves.
+
+    Watchers read the events themselves, so a slow one needs no queue.
+    """
 
     def __init__(self, database: Database) -> None:
         self.heads: dict[str, int] = {}
-        self.watchers = 0
+        self._watchers = 0
         self.is_closed = False
-        self.news = asyncio.Event()
+        self.changed = asyncio.Event()
         self._database = database
-        self._nudged = asyncio.Event()
+        self._notified = asyncio.Event()
 
-    def nudge(self) -> None:
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Count a watcher. The feed polls more often while it has any."""
+        self._watchers += 1
+        try:
+            with metrics.WATCHERS.track_inprogress():
+                self.notify()
+                yield
+        finally:
+            self._watchers -= 1
+
+    def notify(self) -> None:
         """Something changed on this replica, so there is no need to wait for the next poll."""
-        self._nudged.set()
-        if self.watchers:
+        self._notified.set()
+        if self._watchers:
             self._wake()
 
     def close(self) -> None:
@@ -33,16 +49,16 @@ class Feed:
 
     async def run(self) -> None:
         while True:
-            self._nudged.clear()
+            self._notified.clear()
             with suppress(StoreUnavailableError):
-                heads = await self._database.read(hospitals.heads, patience=2.0)
+                heads = await self._database.read(hospitals.heads, timeout=2.0)
                 if heads != self.heads:
                     self.heads = heads
                     self._wake()
             with suppress(TimeoutError):
-                async with asyncio.timeout(_POLL_WATCHED if self.watchers else _POLL_UNWATCHED):
-                    await self._nudged.wait()
+                async with asyncio.timeout(_POLL_WATCHED if self._watchers else _POLL_UNWATCHED):
+                    await self._notified.wait()
 
     def _wake(self) -> None:
-        self.news.set()
-        self.news = asyncio.Event()
+        self.changed.set()
+        self.changed = asyncio.Event()

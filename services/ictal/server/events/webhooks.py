@@ -23,7 +23,7 @@ from ictal.server.store.outbox import Delivery
 from ictal.server.store.schema import now
 from ictal.v1.event_pb2 import Event
 
-_AT_ONCE = 16
+_BATCH_SIZE = 16
 _ANSWER_SECONDS = 10.0
 _LEASE_SECONDS = 15.0
 _LONGEST_PAUSE = 30.0
@@ -33,39 +33,41 @@ _log = logging.getLogger(__name__)
 logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
-class Courier:
-    """Each hospital has a round of its own, so that a slow endpoint delays no other."""
+class WebhookSender:
+    """Each hospital has a task of its own, so that a slow endpoint delays no other."""
 
     def __init__(self, database: Database, webhooks: dict[str, Webhook]) -> None:
         self._database, self._webhooks = database, webhooks
-        self._trust = {hospital: _trust(hospital, webhook) for hospital, webhook in webhooks.items()}
-        self._rounds: dict[str, asyncio.Task[None]] = {}
+        self._tls = {hospital: _tls_context(hospital, webhook) for hospital, webhook in webhooks.items()}
+        self._tasks: dict[str, asyncio.Task[None]] = {}
         for outcome in ("delivered", "failed"):
             metrics.WEBHOOK_ATTEMPTS.labels(outcome)
 
     async def dispatch(self) -> None:
-        """Start a round for each hospital that has something due."""
-        waiting = await self._database.read(outbox.survey, list(self._webhooks))
+        """Start delivering for each hospital that has something due."""
+        waiting = await self._database.read(outbox.waiting, list(self._webhooks))
         metrics.WEBHOOK_WAIT.set(max(((now() - since).total_seconds() for _, since, _ in waiting), default=0))
-        for hospital in [hospital for hospital, task in self._rounds.items() if task.done()]:
-            self._rounds.pop(hospital).result()
+        for hospital in [hospital for hospital, task in self._tasks.items() if task.done()]:
+            self._tasks.pop(hospital).result()
         for hospital, _, due in waiting:
-            if due <= now() and hospital not in self._rounds:
-                self._rounds[hospital] = asyncio.create_task(self._deliver(hospital))
+            if due <= now() and hospital not in self._tasks:
+                self._tasks[hospital] = asyncio.create_task(self._deliver(hospital))
 
     def close(self) -> None:
         """What is under way is sent again once its lease runs out."""
-        for task in self._rounds.values():
+        for task in self._tasks.values():
             task.cancel()
 
     async def _deliver(self, hospital: str) -> None:
         database, webhook = self._database, self._webhooks[hospital]
-        async with httpx.AsyncClient(verify=self._trust[hospital], timeout=None) as client:
+        async with httpx.AsyncClient(verify=self._tls[hospital], timeout=None) as client:
             with suppress(StoreUnavailableError):
-                while batch := await database.write(outbox.lease, hospital, _AT_ONCE, _LEASE_SECONDS):
+                while batch := await database.write(outbox.lease, hospital, _BATCH_SIZE, _LEASE_SECONDS):
                     faults = await asyncio.gather(*(_post(client, webhook, each) for each in batch))
                     failed = {
-                        each.id: _pause(each) for each, fault in zip(batch, faults, strict=True) if fault
+                        each.id: _retry_delay(each)
+                        for each, fault in zip(batch, faults, strict=True)
+                        if fault
                     }
                     await database.write(outbox.settle, {each.id for each in batch} - set(failed), failed)
                     metrics.WEBHOOK_ATTEMPTS.labels("delivered").inc(len(batch) - len(failed))
@@ -74,19 +76,19 @@ class Courier:
                         _log.warning("a webhook failed", extra={"hospital": hospital, "cause": max(faults)})
 
 
-def _trust(hospital: str, webhook: Webhook) -> ssl.SSLContext:
+def _tls_context(hospital: str, webhook: Webhook) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=webhook.ca)
     except OSError:
         raise InputError(f"bad setting: webhooks.{hospital}.ca is not a PEM file of certificates.") from None
 
 
-def _pause(delivery: Delivery) -> float:
+def _retry_delay(delivery: Delivery) -> float:
     return min(0.5 * 2.0 ** min(delivery.attempts, 10), _LONGEST_PAUSE)
 
 
 async def _post(client: httpx.AsyncClient, webhook: Webhook, delivery: Delivery) -> str:
-    """Why it failed, or nothing. The answer's body is never read, and a redirect is not followed."""
+    """Why it failed, or an empty string. The answer's body is never read, and a redirect is not followed."""
     body = _body(delivery)
     headers = _headers(webhook.key, f"msg_{hashlib.sha256(body).hexdigest()[:32]}", body)
     try:

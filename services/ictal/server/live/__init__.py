@@ -1,1 +1,1 @@
-"""Live streams: from packed samples to stored and announced events."""
+"""Live streams. Samples go one way: session > sample_queue > batcher > detector > publisher > writer."""

@@ -7,17 +7,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 
-from grpc import StatusCode
 from sqlalchemy import Connection
 
-from ictal.server.errors import RefusalError, StoreUnavailableError, invalid, precondition, unavailable
-from ictal.server.events.ledger import Ledger, open_events
-from ictal.server.live import naming
-from ictal.server.live.assessor import Assessor
-from ictal.server.live.recorder import Recorder
-from ictal.server.models.library import Library, Loaded
-from ictal.server.rpc import results
-from ictal.server.rpc.samples import Layout
+from ictal.detection.events.lifecycle import LifecycleState
+from ictal.server.errors import (
+    RefusalError,
+    Status,
+    StoreUnavailableError,
+    invalid,
+    precondition,
+    unavailable,
+)
+from ictal.server.live import event_state
+from ictal.server.live.detector import StreamDetector
+from ictal.server.live.writer import StoreWriter
+from ictal.server.messages import results
+from ictal.server.messages.events import of_stream
+from ictal.server.messages.samples import SignalLayout
+from ictal.server.models.registry import LoadedModel, ModelRegistry
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
 from ictal.server.store.database import Database
@@ -27,123 +34,109 @@ from ictal.v1.detection_pb2 import DetectStreamResponse, Open, Opened
 from ictal.v1.event_pb2 import Event
 
 _log = logging.getLogger(__name__)
-_PATIENCE = 4.0
+_TIMEOUT = 4.0
 _ATTEMPTS = 3
-# When a replica dies its beds all come at once. In turns most are quick; together all would be late.
+# Limit concurrent claims, so that a failover does not delay every bed.
 _CLAIMS_AT_ONCE = 4
-_MOST_EVENTS_RESENT = 1000
+_MAX_EVENTS_RESENT = 1000
 _NO_CHECKPOINT = "The database is away, so the stream begins without any checkpoint that it had."
 _NO_MODEL = "The stream's own model cannot be looked up, so the server's default stands in."
 _LOST_STATE = "The model has changed since the checkpoint, so the patient's background is learnt anew."
+_LATER_FORMAT = (
+    "A newer Ictal stored the checkpoint, so the patient's background is learnt anew, "
+    "and the time before it counts as not assessed."
+)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A stream that this replica now owns. `greeting` is the first response; with a summary, the last."""
+    """A stream that this replica now owns. If it had finished, `first_response` holds its summary."""
 
     key: StreamKey
     epoch: int
     opening: Open
-    assessor: Assessor
-    greeting: DetectStreamResponse
+    detector: StreamDetector
+    first_response: DetectStreamResponse
 
 
 class Claimer:
-    def __init__(self, settings: Settings, database: Database, library: Library, recorder: Recorder) -> None:
-        self._settings, self._database, self._library, self._recorder = settings, database, library, recorder
-        self._turns = asyncio.Semaphore(_CLAIMS_AT_ONCE)
+    def __init__(
+        self, settings: Settings, database: Database, registry: ModelRegistry, writer: StoreWriter
+    ) -> None:
+        self._settings, self._database, self._registry, self._writer = settings, database, registry, writer
+        self._limit = asyncio.Semaphore(_CLAIMS_AT_ONCE)
 
-    async def claim(self, key: StreamKey, asked: Open, layout: Layout) -> Claim:
+    async def claim(self, key: StreamKey, asked: Open, layout: SignalLayout) -> Claim:
         """No other connection to the stream may be live on this replica."""
-        async with self._turns:
-            own = self._recorder.waiting_checkpoint(key)
-            untold = [c.event for c in self._recorder.waiting_changes(key.hospital) if c.key == key]
+        async with self._limit:
+            local = self._writer.waiting_checkpoint(key)
+            unstored = [c.event for c in self._writer.waiting_changes(key.hospital) if c.key == key]
             with suppress(StoreUnavailableError):
                 if self._database.is_up:
-                    # While a claim is prepared, another replica may give the silent stream up for lost.
+                    # While a claim is prepared, another replica may release the stream as overdue.
                     for _ in range(_ATTEMPTS):
-                        if claim := await self._claim_stored(key, asked, layout, own, untold):
+                        if claim := await self._claim_stored(key, asked, layout, local, unstored):
                             return claim
                     raise unavailable("the stream changed hands while it was being opened. Try again.")
-            if asked.require_checkpoint and not own:
+            if asked.require_checkpoint and not local:
                 raise StoreUnavailableError
-            opening, warnings = _continued(own, asked), [] if own else [_NO_CHECKPOINT]
-            loaded = await self._library.at_hand(key.hospital, opening.options.model)
-            assessor = await self._assessor(loaded, layout, opening, warnings)
-            return self._claimed(key, _epoch_after(own), opening, assessor, own, 0, untold, warnings)
+            opening, warnings = _continued(local, asked), [] if local else [_NO_CHECKPOINT]
+            loaded = await self._registry.get_without_database(key.hospital, opening.options.model)
+            detector = await self._detector(loaded, layout, opening, warnings)
+            first = _resume(key, opening, detector, local, unstored, warnings)
+            return Claim(key, _epoch_after(local), opening, detector, first)
 
     async def _claim_stored(
-        self, key: StreamKey, asked: Open, layout: Layout, own: Checkpoint | None, untold: list[Event]
+        self,
+        key: StreamKey,
+        asked: Open,
+        layout: SignalLayout,
+        local: Checkpoint | None,
+        unstored: list[Event],
     ) -> Claim | None:
-        seen = await self._database.read(streams.get, key, patience=_PATIENCE)
-        if own and seen and (own.epoch, own.update_time) < (seen.epoch, seen.update_time):
-            own = None
-        opening, loaded = _continued(own or seen, asked), None
+        """`local` is a checkpoint that this replica has yet to store. None if the stream changed hands."""
+        seen = await self._database.read(streams.get, key, timeout=_TIMEOUT)
+        if local and seen and (local.epoch, local.update_time) < (seen.epoch, seen.update_time):
+            local = None
+        opening, loaded = _continued(local or seen, asked), None
         warnings: list[str] = []
         try:
-            loaded = await self._library.choose(key.hospital, opening.options)
+            if opening.options.model.name:
+                loaded = await self._registry.get_pinned(key.hospital, opening.options.model)
+            else:
+                loaded = await self._registry.choose(key.hospital, opening.options)
         except RefusalError:
             # Replicas differ during an upgrade, and a bed that is being monitored must not be dropped.
-            if not (own or seen):
+            if not (local or seen):
                 raise
-        assessor = await self._assessor(loaded, layout, opening, warnings)
+        detector = await self._detector(loaded, layout, opening, warnings)
         due = now() + timedelta(seconds=self._settings.owner_timeout)
-        wanted = Checkpoint(*key, _epoch_after(own), opening.SerializeToString(), due_time=due)
+        wanted = Checkpoint(*key, _epoch_after(local), opening.SerializeToString(), due_time=due)
         stored, missed = await self._database.write(
-            _take, wanted, seen, asked.received_position, patience=_PATIENCE
+            _take, wanted, seen, asked.received_position, timeout=_TIMEOUT
         )
         if not stored:
             return None
-        # Only what is in the database is safe, though this replica may know more.
-        start = own if own and own.position >= stored.position else stored
-        return self._claimed(
-            key, stored.epoch, opening, assessor, start, stored.position, missed + untold, warnings
-        )
+        start = local if local and local.position >= stored.position else stored
+        first = _resume(key, opening, detector, start, missed + unstored, warnings)
+        # The client may drop only the samples that the stored checkpoint covers, even if ours is later.
+        first.checkpoint_position = min(stored.position, first.position)
+        return Claim(key, stored.epoch, opening, detector, first)
 
-    async def _assessor(
-        self, loaded: Loaded | None, layout: Layout, opening: Open, warnings: list[str]
-    ) -> Assessor:
+    async def _detector(
+        self, loaded: LoadedModel | None, layout: SignalLayout, opening: Open, warnings: list[str]
+    ) -> StreamDetector:
         if not loaded:
-            loaded = await self._library.default()
+            loaded = await self._registry.default()
             warnings.append(_NO_MODEL)
         opening.options.model.CopyFrom(loaded.reference)
-        return await asyncio.to_thread(Assessor, loaded, layout, opening.options, self._settings)
-
-    def _claimed(
-        self,
-        key: StreamKey,
-        epoch: int,
-        opening: Open,
-        assessor: Assessor,
-        start: Checkpoint | None,
-        safe: int,
-        missed: list[Event],
-        warnings: list[str],
-    ) -> Claim:
-        greeting = DetectStreamResponse()
-        if start and start.finished:
-            ledger = Ledger(results.NotedBurden(self._settings.status_rule))
-            ledger.restore(start.ledger)
-            greeting.summary.CopyFrom(ledger.summary(start.position / assessor.layout.rate))
-        elif start and not assessor.restore(start):
-            _log.warning("a checkpoint is of another model, so its stream learns the background anew")
-            warnings.append(_LOST_STATE)
-        position = start.position if start and start.finished else assessor.engine.position
-        latest = {event.id: event for event in missed}
-        for event in open_events(start.ledger if start and position else {}):
-            whole = naming.placed(key, opening, event)
-            latest.setdefault(whole.id, whole)
-        setup = results.setup_of(assessor.loaded, assessor.montage, warnings)
-        greeting.opened.CopyFrom(Opened(stream_id=key.stream_id, resume_position=position, setup=setup))
-        greeting.position, greeting.checkpoint_position = position, min(safe, position)
-        greeting.events.extend(latest.values())
-        return Claim(key, epoch, opening, assessor, greeting)
+        return await asyncio.to_thread(StreamDetector, loaded, layout, opening.options, self._settings)
 
 
 def check_resumption(before: Open, asked: Open) -> None:
-    """Refuse a connection that would make one recording of two, or that its own client has abandoned."""
-    if asked.client_id and asked.client_id == before.client_id and asked.attempt < before.attempt:
-        raise RefusalError(StatusCode.ABORTED, "this client has since made a newer connection to the stream.")
+    """Refuse a connection that would join two recordings, or that its own client has since replaced."""
+    if _is_same_client(before, asked) and asked.attempt < before.attempt:
+        raise RefusalError(Status.ABORTED, "this client has since made a newer connection to the stream.")
     old, new = before.options, asked.options
     is_same = {
         "format.channels": before.format.channels == asked.format.channels,
@@ -170,23 +163,71 @@ def _continued(checkpoint: Checkpoint | None, asked: Open) -> Open:
         check_resumption(before, asked)
         opening.options.model.CopyFrom(before.options.model)
         opening.start_time.CopyFrom(before.start_time)
-    elif not asked.HasField("start_time"):
+        return opening
+    if not asked.HasField("start_time"):
         opening.start_time.GetCurrentTime()
+    if not asked.attempt:
+        # With no checkpoint, only a client that reconnects can know the digest of the stream's model.
+        opening.options.model.ClearField("digest")
     return opening
+
+
+def _resume(
+    key: StreamKey,
+    opening: Open,
+    detector: StreamDetector,
+    start: Checkpoint | None,
+    missed: list[Event],
+    warnings: list[str],
+) -> DetectStreamResponse:
+    """Bring the detector to its checkpoint, if it has one, and return the stream's first response."""
+    first = DetectStreamResponse()
+    if start and start.finished:
+        if not (state := event_state.unpack(start.ledger)):
+            raise precondition(
+                "open.stream_id: a newer Ictal finished that stream. ListEvents has its events."
+            )
+        first.position = start.position
+        first.summary.CopyFrom(results.summary_of(state, start.position / detector.layout.rate))
+    elif start:
+        warnings = [*warnings, *_restore(detector, start)]
+        first.position = detector.engine.position
+    latest = {event.id: event for event in missed}
+    for event in event_state.open_events(start.ledger) if start and first.position else ():
+        whole = of_stream(key, opening, event)
+        latest.setdefault(whole.id, whole)
+    first.events.extend(latest.values())
+    setup = results.setup_of(detector.loaded, detector.engine.montage, warnings)
+    first.opened.CopyFrom(Opened(stream_id=key.stream_id, resume_position=first.position, setup=setup))
+    return first
+
+
+def _restore(detector: StreamDetector, start: Checkpoint) -> list[str]:
+    """Returns a warning if the stream cannot carry on exactly."""
+    if not (state := event_state.unpack(start.ledger)):
+        _log.warning("a checkpoint is of a newer format, so its stream learns the background anew")
+        unknown = LifecycleState(unassessed_seconds=start.position / detector.layout.rate)
+        detector.restore(start.position, None, unknown)
+        return [_LATER_FORMAT]
+    if not detector.restore(start.position, start.snapshot, state):
+        _log.warning("a checkpoint is of another model, so its stream learns the background anew")
+        return [_LOST_STATE]
+    return []
 
 
 def _take(
     connection: Connection, wanted: Checkpoint, seen: Checkpoint | None, received: int
 ) -> tuple[Checkpoint | None, list[Event]]:
+    """Claim the stream, and read the events that its client may have missed."""
     stored = streams.claim(connection, wanted, seen)
     if not (stored and seen):
         return stored, []
-    return stored, events.of_stream(connection, *wanted.key, received, _MOST_EVENTS_RESENT)
+    return stored, events.of_stream(connection, *wanted.key, received, _MAX_EVENTS_RESENT)
 
 
 def _is_same_client(before: Open, asked: Open) -> bool:
     return bool(asked.client_id) and asked.client_id == before.client_id
 
 
-def _epoch_after(own: Checkpoint | None) -> int:
-    return max(time.time_ns() // 1000, own.epoch + 1 if own else 0)
+def _epoch_after(local: Checkpoint | None) -> int:
+    return max(time.time_ns() // 1000, local.epoch + 1 if local else 0)

@@ -1,1 +1,1 @@
-"""Find, load and try out the models that the server runs."""
+"""Find, load, validate and assign the models that the server runs."""

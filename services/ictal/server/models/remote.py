@@ -1,4 +1,4 @@
-"""Stand-ins for features and classifiers that run on a plugin host."""
+"""Proxies for features and classifiers that run on a plugin host."""
 
 import json
 import logging
@@ -16,7 +16,7 @@ from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.errors import InputError, PluginError
 from ictal.plugin import Arrays, Classifier, Examples, Feature, Rows, Scores, Windowing, Windows
 from ictal.plugin._catalog import AnyPlugin, PluginCatalog, kind_of
-from ictal.server.rpc.tensors import from_tensor, to_rows, to_tensor
+from ictal.server.messages.tensors import from_tensor, to_rows, to_tensor
 from ictal.server.settings import MEGABYTE, Settings
 from ictal.v1 import feature_pb2
 from ictal.v1.classifier_pb2 import ClassifyRequest, FittedClassifier, ListClassifiersRequest
@@ -28,17 +28,17 @@ from ictal.v1.plugin_pb2 import PluginChoice
 Response = TypeVar("Response")
 
 _log = logging.getLogger(__name__)
-_REST_SECONDS = 1.0
+_RETRY_SECONDS = 1.0
 _REQUEST_BYTES = 3 * MEGABYTE
 _REFUSALS = (StatusCode.INVALID_ARGUMENT, StatusCode.FAILED_PRECONDITION, StatusCode.INTERNAL)
 
 
-class UnknownToHostError(PluginError):
+class NotFoundOnHostError(PluginError):
     """The host answered NOT_FOUND."""
 
 
-class Host:
-    """A plugin host. After a call fails it is left alone for a moment, so that streams do not queue on it."""
+class PluginHost:
+    """After a call fails, further calls fail at once for a moment, so that streams do not queue up."""
 
     def __init__(self, address: str, settings: Settings) -> None:
         if not (settings.plugin_ca or settings.insecure or is_loopback(address)):
@@ -65,13 +65,13 @@ class Host:
         self._failed_at: float | None = None
 
     def call(self, method: Callable[..., Response], request: object) -> Response:
-        if self._failed_at and time.monotonic() < self._failed_at + _REST_SECONDS:
+        if self._failed_at and time.monotonic() < self._failed_at + _RETRY_SECONDS:
             raise PluginUnavailableError(f"plugin host {self._address} is away.")
         try:
             response = method(request, timeout=self._deadline, metadata=self._metadata)
         except grpc.RpcError as error:
             if error.code() == StatusCode.NOT_FOUND:
-                raise UnknownToHostError(f"its plugin host says: {error.details()}") from None
+                raise NotFoundOnHostError(f"its plugin host says: {error.details()}") from None
             if error.code() in _REFUSALS:
                 raise PluginError(f"its plugin host says: {error.details()}") from None
             if not self._failed_at:
@@ -85,15 +85,15 @@ class Host:
 
 
 class RemoteFeature(Feature):
-    """`twin` is the same plugin installed here, if it is. It only describes, when the host cannot."""
+    """If the host is away, the version and windowing come from `create_local`, the same plugin here."""
 
-    def __init__(self, host: Host, choice: PluginChoice, twin: Callable[[], Any]) -> None:
+    def __init__(self, host: PluginHost, choice: PluginChoice, create_local: Callable[[], Any]) -> None:
         self._host, self._choice = host, choice
         try:
             described = self._describe(())
             choice.version, self._windowing = described.version, _windowing(described.windowing)
         except PluginUnavailableError:
-            local = twin()
+            local = create_local()
             choice.version, self._windowing = local.version, local.windowing
         vars(self)["version"] = choice.version
 
@@ -125,15 +125,15 @@ class RemoteFeature(Feature):
 
 
 class RemoteClassifier(Classifier):
-    """Sends what it has learnt once, and again whenever the host has forgotten it."""
+    """Sends its fitted arrays once, and again whenever the host no longer has them."""
 
-    def __init__(self, host: Host, choice: PluginChoice, twin: Callable[[], Any]) -> None:
+    def __init__(self, host: PluginHost, choice: PluginChoice, create_local: Callable[[], Any]) -> None:
         self._host, self._choice = host, choice
         try:
             listed = host.call(host.classifiers.ListClassifiers, ListClassifiersRequest()).classifiers
             choice.version = next((each.version for each in listed if each.name == choice.name), 0)
         except PluginUnavailableError:
-            choice.version = twin().version
+            choice.version = create_local().version
         if not choice.version:
             raise PluginError(f"the plugin host has no working classifier named {choice.name!r}.")
         vars(self)["version"] = choice.version
@@ -150,7 +150,7 @@ class RemoteClassifier(Classifier):
             classify, sent = self._host.classifiers.Classify, to_rows(rows)
             try:
                 response = self._host.call(classify, ClassifyRequest(fitted_id=fitted_id, rows=sent))
-            except UnknownToHostError:
+            except NotFoundOnHostError:
                 response = self._host.call(classify, ClassifyRequest(fitted=whole, rows=sent))
             fitted_id = response.fitted_id
             channels = from_tensor("channels", response.channels) if response.HasField("channels") else None
@@ -163,21 +163,21 @@ class RemoteCatalog(PluginCatalog):
     """The installed plugins, except those that the settings place on a host."""
 
     def __init__(self, settings: Settings) -> None:
-        hosts = {address: Host(address, settings) for address in set(settings.remote_plugins.values())}
+        hosts = {address: PluginHost(address, settings) for address in set(settings.remote_plugins.values())}
         self._hosts = {name: hosts[address] for name, address in settings.remote_plugins.items()}
 
     def create(self, contract: type[AnyPlugin], name: str, parameters: Mapping[str, Any]) -> AnyPlugin:
-        stand_in: Any = {"feature": RemoteFeature, "classifier": RemoteClassifier}.get(kind_of(contract))
-        if not (stand_in and name in self._hosts):
+        proxy: Any = {"feature": RemoteFeature, "classifier": RemoteClassifier}.get(kind_of(contract))
+        if not (proxy and name in self._hosts):
             return super().create(contract, name, parameters)
 
-        def twin() -> AnyPlugin:
+        def create_local() -> AnyPlugin:
             if name not in self.names(kind_of(contract)):
                 raise PluginUnavailableError(f"the host of plugin {name!r} is away.")
             return PluginCatalog.create(self, contract, name, parameters)
 
         choice = PluginChoice(name=name, parameters_json=json.dumps(dict(parameters)))
-        plugin: AnyPlugin = stand_in(self._hosts[name], choice, twin)
+        plugin: AnyPlugin = proxy(self._hosts[name], choice, create_local)
         return plugin
 
 

@@ -1,4 +1,4 @@
-"""What Prometheus is told. No label names a patient, a bed or a stream."""
+"""The Prometheus metrics. No label names a patient, a bed or a stream."""
 
 from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 
@@ -44,7 +44,7 @@ def kind_label(kind: int) -> str:
 
 
 def observe_plugin(kind: str, name: str, seconds: float, failed: bool) -> None:
-    """The pipeline's observer."""
+    """Record one call to a plugin."""
     if (children := _by_plugin.get((kind, name))) is None:
         children = _by_plugin[kind, name] = (
             PLUGIN_DURATION.labels(kind, name),

@@ -1,1 +1,1 @@
-"""The gRPC transport: ports, authentication, and conversion to and from messages."""
+"""The gRPC transport: ports, and the calls on them."""

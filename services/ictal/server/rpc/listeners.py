@@ -13,14 +13,14 @@ _CALLS_BESIDE_STREAMS = 2000
 
 def new_server(settings: Settings) -> grpc.aio.Server:
     options = {
-        # By default a second server would share the port in silence, and take half the beds.
+        # By default a second server would silently share the port, and take half the beds.
         "grpc.so_reuseport": 0,
         "grpc.max_receive_message_length": settings.max_message_mb * MEGABYTE,
         "grpc.keepalive_time_ms": 20_000,
         "grpc.keepalive_timeout_ms": 20_000,
         "grpc.keepalive_permit_without_calls": 1,
         "grpc.http2.min_ping_interval_without_data_ms": 1000,
-        # Left to itself, gRPC widens each call's window to megabytes, and buffers a fast sender's all.
+        # By default gRPC widens each call's window to megabytes, and buffers all that a fast client sends.
         "grpc.http2.bdp_probe": 0,
         "grpc.http2.lookahead_bytes": 2**18,
         # When a replica dies, all its beds arrive at once.

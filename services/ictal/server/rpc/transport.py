@@ -15,9 +15,9 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 from grpc import StatusCode
 
-from ictal.server.errors import RefusalError, exhausted, invalid, status_of
+from ictal.server.auth import Authenticator, Caller
+from ictal.server.errors import RefusalError, Status, exhausted, invalid, status_of
 from ictal.server.observability import metrics
-from ictal.server.rpc.access import Caller, Gate
 
 Request = TypeVar("Request", bound=Message)
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -34,7 +34,7 @@ class Service(Protocol):
 
 
 def needs(*permissions: str) -> Callable[[Method], Method]:
-    """Any one of these admits a caller. Every RPC must state them."""
+    """The caller must have one of these permissions. Every RPC must state them."""
 
     def mark(method: Method) -> Method:
         vars(method)["permissions"] = permissions
@@ -56,13 +56,13 @@ class Call(Generic[Request]):
         return _parse(self._request_type, data) if isinstance(data, bytes) else None
 
     async def read_soon(self) -> Request | None:
-        """The same, from a caller that has no reason to pause."""
+        """As `read`, but refuses a caller that sends nothing for `STALL_SECONDS`."""
         try:
             async with asyncio.timeout(STALL_SECONDS):
                 return await self.read()
         except TimeoutError:
             message = f"no message came for {STALL_SECONDS:g} s."
-            raise RefusalError(StatusCode.DEADLINE_EXCEEDED, message) from None
+            raise RefusalError(Status.DEADLINE_EXCEEDED, message) from None
 
     async def write(self, response: Message) -> None:
         try:
@@ -71,24 +71,28 @@ class Call(Generic[Request]):
         except TimeoutError:
             raise exhausted(f"no response was read for {STALL_SECONDS:g} s. Resume, and read on.") from None
         except (grpc.aio.BaseError, RuntimeError):
-            raise RefusalError(StatusCode.CANCELLED, "the caller has gone.") from None
+            raise RefusalError(Status.CANCELLED, "the caller has gone.") from None
 
 
-def register(server: grpc.aio.Server, service: Service, gate: Gate) -> None:
-    handlers = {method.name: _handler(service, method, gate) for method in service.descriptor.methods}
+def register(server: grpc.aio.Server, service: Service, authenticator: Authenticator) -> None:
+    handlers = {
+        method.name: _handler(service, method, authenticator) for method in service.descriptor.methods
+    }
     server.add_generic_rpc_handlers(
         [grpc.method_handlers_generic_handler(service.descriptor.full_name, handlers)]
     )
 
 
-def _handler(service: Service, method: MethodDescriptor, gate: Gate) -> "grpc.RpcMethodHandler[Any, Any]":
+def _handler(
+    service: Service, method: MethodDescriptor, authenticator: Authenticator
+) -> "grpc.RpcMethodHandler[Any, Any]":
     work: Callable[..., Awaitable[Message | None]] = getattr(service, _snake_case(method.name))
     permissions: tuple[str, ...] = vars(work)["permissions"]
     request_type = GetMessageClass(method.input_type)
     duration = metrics.RPC_DURATION.labels(method.name)
 
     async def answer(data: Any, context: Context) -> bytes | None:
-        caller = await _caller_of(context, gate, permissions)
+        caller = await _caller_of(context, authenticator, permissions)
         arguments: list[object] = [] if method.client_streaming else [_parse(request_type, data)]
         if method.client_streaming or method.server_streaming:
             arguments.append(Call(context, request_type))
@@ -104,8 +108,8 @@ def _handler(service: Service, method: MethodDescriptor, gate: Gate) -> "grpc.Rp
             code = StatusCode.DEADLINE_EXCEEDED if left is not None and left < 0.05 else StatusCode.CANCELLED
             raise
         except Exception as error:
-            code, message = status_of(error)
-            context.set_code(code)
+            status, message = status_of(error)
+            context.set_code(code := StatusCode[status.name])
             context.set_details(message)
             return None
         finally:
@@ -119,14 +123,12 @@ def _handler(service: Service, method: MethodDescriptor, gate: Gate) -> "grpc.Rp
     return handler
 
 
-async def _caller_of(context: Context, gate: Gate, permissions: tuple[str, ...]) -> Caller:
+async def _caller_of(context: Context, authenticator: Authenticator, permissions: tuple[str, ...]) -> Caller:
     metadata: Any = context.invocation_metadata() or ()
     authorization = next((str(value) for key, value in metadata if key == "authorization"), None)
     certificates = context.auth_context().get("x509_pem_cert", ())
-    caller = await gate.identify(authorization, next((pem.decode() for pem in certificates), None))
-    if caller.permissions.isdisjoint(permissions):
-        message = f"this call needs the permission '{permissions[0]}', which the credential lacks."
-        raise RefusalError(StatusCode.PERMISSION_DENIED, message)
+    caller = await authenticator.identify(authorization, next((pem.decode() for pem in certificates), None))
+    caller.require(*permissions)
     return caller
 
 

@@ -1,1 +1,1 @@
-"""One class for each service of `ictal.v1`. Its methods take a request and the caller."""
+"""The gRPC servicers, one for each service of `ictal.v1`. They convert, call a handler, and convert."""

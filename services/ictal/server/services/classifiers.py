@@ -8,12 +8,12 @@ import numpy as np
 
 from ictal.plugin import Classifier, Rows, Scores
 from ictal.plugin._outputs import checked_scores
-from ictal.server.errors import blaming, invalid, not_found
-from ictal.server.jobs import Jobs, Quota
-from ictal.server.models.library import Library
-from ictal.server.rpc import fields
-from ictal.server.rpc.access import RUN_PLUGINS, Caller
-from ictal.server.rpc.tensors import from_rows, from_tensor, to_tensor
+from ictal.server.auth import RUN_PLUGINS, Caller
+from ictal.server.errors import as_invalid, invalid, not_found
+from ictal.server.jobs import JobPool, Quota
+from ictal.server.messages import fields
+from ictal.server.messages.tensors import from_rows, from_tensor, to_tensor
+from ictal.server.models.registry import ModelRegistry
 from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
 from ictal.v1 import classifier_pb2 as pb
@@ -26,25 +26,27 @@ _KEPT_FITTED = 32
 class ClassifierService:
     descriptor = pb.DESCRIPTOR.services_by_name["ClassifierService"]
 
-    def __init__(self, library: Library, jobs: Jobs, quota: Quota) -> None:
-        self._library, self._jobs, self._quota = library, jobs, quota
+    def __init__(self, registry: ModelRegistry, jobs: JobPool, quota: Quota) -> None:
+        self._registry, self._jobs, self._quota = registry, jobs, quota
         self._fitted: OrderedDict[tuple[str, str], Scorer] = OrderedDict()
 
     @needs("stream", RUN_PLUGINS)
     async def list_classifiers(
         self, request: pb.ListClassifiersRequest, caller: Caller
     ) -> pb.ListClassifiersResponse:
-        with plugins.admitted(self._quota, caller):
-            return pb.ListClassifiersResponse(classifiers=await self._jobs.run(plugins.listed, "classifier"))
+        with plugins.within_quota(self._quota, caller):
+            return pb.ListClassifiersResponse(
+                classifiers=await self._jobs.run(plugins.list_plugins, "classifier")
+            )
 
     @needs("stream", RUN_PLUGINS)
     async def classify(self, request: pb.ClassifyRequest, caller: Caller) -> pb.ClassifyResponse:
         rows = from_rows("rows", request.rows)
         if not rows.usable.any(axis=1).all():
             raise invalid("rows.usable", "each window needs a usable channel.")
-        with plugins.admitted(self._quota, caller):
+        with plugins.within_quota(self._quota, caller):
             fitted_id, scorer = await self._scorer(request, caller.hospital)
-            with blaming("rows"):
+            with as_invalid("rows"):
                 scores = await self._jobs.run(scorer, rows)
         channels = None if scores.channels is None else to_tensor(scores.channels)
         probabilities = np.asarray(scores.probability, np.float64).tolist()
@@ -53,7 +55,7 @@ class ClassifierService:
     async def _scorer(self, request: pb.ClassifyRequest, hospital: str) -> tuple[str, Scorer]:
         if request.HasField("model"):
             fields.check_model("model", request.model)
-            return "", (await self._library.get(hospital, request.model)).model.score
+            return "", (await self._registry.get(hospital, request.model)).model.score
         if request.HasField("fitted"):
             fitted_id, scorer = await self._jobs.run(_load, request.fitted)
             self._fitted[hospital, fitted_id] = scorer
@@ -70,7 +72,7 @@ class ClassifierService:
 
 def _load(fitted: pb.FittedClassifier) -> tuple[str, Scorer]:
     name = fitted.classifier.name
-    classifier = plugins.chosen("fitted.classifier", Classifier, fitted.classifier)  # type: ignore[type-abstract]
+    classifier = plugins.create_plugin("fitted.classifier", Classifier, fitted.classifier)  # type: ignore[type-abstract]
     arrays = {key: from_tensor("fitted.arrays", tensor) for key, tensor in fitted.arrays.items()}
     with plugins.running("fitted.arrays", "classifier", name):
         try:

@@ -12,12 +12,12 @@ from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.recording import Recording
 from ictal.plugin import Feature, Rows, Windowing, Windows
 from ictal.plugin._outputs import stack_columns
-from ictal.server.errors import blaming, exhausted, invalid
-from ictal.server.jobs import Jobs, Quota, stop_if_cancelled
-from ictal.server.rpc import fields
-from ictal.server.rpc.access import RUN_PLUGINS, Caller
-from ictal.server.rpc.samples import MOST_CHANNELS, Layout
-from ictal.server.rpc.tensors import from_tensor, to_rows, usable_from
+from ictal.server.auth import RUN_PLUGINS, Caller
+from ictal.server.errors import as_invalid, exhausted, invalid
+from ictal.server.jobs import JobPool, Quota, stop_if_cancelled
+from ictal.server.messages import fields
+from ictal.server.messages.samples import MAX_CHANNELS, SignalLayout
+from ictal.server.messages.tensors import from_tensor, to_rows, usable_from
 from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
 from ictal.server.settings import MEGABYTE, Settings
@@ -30,21 +30,21 @@ _BYTES_AT_ONCE = 4 * MEGABYTE
 class FeatureService:
     descriptor = pb.DESCRIPTOR.services_by_name["FeatureService"]
 
-    def __init__(self, settings: Settings, jobs: Jobs, quota: Quota) -> None:
+    def __init__(self, settings: Settings, jobs: JobPool, quota: Quota) -> None:
         self._most_bytes = settings.max_message_mb * MEGABYTE
         self._jobs, self._quota = jobs, quota
 
     @needs("stream", RUN_PLUGINS)
     async def list_features(self, request: pb.ListFeaturesRequest, caller: Caller) -> pb.ListFeaturesResponse:
-        with plugins.admitted(self._quota, caller):
-            return pb.ListFeaturesResponse(features=await self._jobs.run(plugins.listed, "feature"))
+        with plugins.within_quota(self._quota, caller):
+            return pb.ListFeaturesResponse(features=await self._jobs.run(plugins.list_plugins, "feature"))
 
     @needs("stream", RUN_PLUGINS)
     async def describe_feature(
         self, request: pb.DescribeFeatureRequest, caller: Caller
     ) -> pb.DescribeFeatureResponse:
-        fields.check_names("channels", request.channels, MOST_CHANNELS)
-        with plugins.admitted(self._quota, caller):
+        fields.check_names("channels", request.channels, MAX_CHANNELS)
+        with plugins.within_quota(self._quota, caller):
             return await self._jobs.run(_describe, request)
 
     @needs("stream", RUN_PLUGINS)
@@ -53,7 +53,7 @@ class FeatureService:
     ) -> pb.ComputeFeatureResponse:
         if not request.WhichOneof("input"):
             raise invalid("input", "give a clip or windows.")
-        with plugins.admitted(self._quota, caller):
+        with plugins.within_quota(self._quota, caller):
             return await self._jobs.run(
                 self._from_clip if request.HasField("clip") else _from_windows, request
             )
@@ -67,9 +67,9 @@ class FeatureService:
         if not 0.1 <= (step := clip.step or 1.0) <= 60:
             raise invalid("clip.step", "it must be from 0.1 to 60 seconds.")
         fields.check_text("clip.montage", clip.montage, fields.LONGEST_TEXT)
-        recording = Layout("clip.format", clip.format).recording("clip.data", clip.data)
+        recording = SignalLayout("clip.format", clip.format).recording("clip.data", clip.data)
         usual = recipe_using("feature", name)
-        with blaming("clip.montage" if clip.montage else "clip.format.channels"):
+        with as_invalid("clip.montage" if clip.montage else "clip.format.channels"):
             signals = usual.signals if usual else "pairs"
             montage = derive_montage(recording.labels, clip.montage or "auto", signals=signals)
         parts, times, size = [], [], 0
@@ -98,7 +98,7 @@ def _cuts(recording: Recording, montage: Montage, windowing: Windowing, step: fl
 
 @lru_cache(maxsize=32)
 def _feature(choice: bytes) -> Feature:
-    return plugins.chosen("feature", Feature, PluginChoice.FromString(choice))  # type: ignore[type-abstract]
+    return plugins.create_plugin("feature", Feature, PluginChoice.FromString(choice))  # type: ignore[type-abstract]
 
 
 def _describe(request: pb.DescribeFeatureRequest) -> pb.DescribeFeatureResponse:
@@ -114,7 +114,7 @@ def _describe(request: pb.DescribeFeatureRequest) -> pb.DescribeFeatureResponse:
 
 def _from_windows(request: pb.ComputeFeatureRequest) -> pb.ComputeFeatureResponse:
     given, feature = request.windows, _feature(request.feature.SerializeToString())
-    fields.check_names("windows.channels", given.channels, MOST_CHANNELS)
+    fields.check_names("windows.channels", given.channels, MAX_CHANNELS)
     samples = from_tensor("windows.samples", given.samples, "float32", 3)
     if samples.shape[1:] != (len(given.channels), size := feature.windowing.size) or not samples.size:
         raise invalid("windows.samples.shape", f"it must be windows by channels by {size} samples.")

@@ -7,17 +7,17 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from ictal.errors import PluginError
 from ictal.plugin._catalog import AnyPlugin, installed, kind_of
-from ictal.server.errors import RefusalError, blaming, invalid, not_found, precondition
+from ictal.server.auth import DETECTION_REPLICA, Caller
+from ictal.server.errors import RefusalError, as_invalid, invalid, not_found, precondition
 from ictal.server.jobs import Quota
+from ictal.server.messages import fields
 from ictal.server.observability import metrics
-from ictal.server.rpc import fields
-from ictal.server.rpc.access import DETECTION_REPLICA, Caller
 from ictal.v1.plugin_pb2 import Plugin, PluginChoice
 
 _LONGEST_PARAMETERS = 100_000
 
 
-def listed(kind: str) -> list[Plugin]:
+def list_plugins(kind: str) -> list[Plugin]:
     return [
         Plugin(
             name=listing.name,
@@ -32,7 +32,7 @@ def listed(kind: str) -> list[Plugin]:
     ]
 
 
-def chosen(field: str, contract: type[AnyPlugin], choice: PluginChoice) -> AnyPlugin:
+def create_plugin(field: str, contract: type[AnyPlugin], choice: PluginChoice) -> AnyPlugin:
     fields.check_text(f"{field}.parameters_json", choice.parameters_json, _LONGEST_PARAMETERS)
     if choice.name not in installed().names(kind := kind_of(contract)):
         raise not_found(
@@ -44,7 +44,7 @@ def chosen(field: str, contract: type[AnyPlugin], choice: PluginChoice) -> AnyPl
         parameters = None
     if not isinstance(parameters, dict):
         raise invalid(f"{field}.parameters_json", "it is not a JSON object.")
-    with blaming(f"{field}.parameters_json"):
+    with as_invalid(f"{field}.parameters_json"):
         plugin = installed().create(contract, choice.name, parameters)
     if choice.version not in (0, plugin.version):
         raise precondition(f"{field}.version: version {plugin.version} is installed.")
@@ -53,7 +53,7 @@ def chosen(field: str, contract: type[AnyPlugin], choice: PluginChoice) -> AnyPl
 
 @contextmanager
 def running(field: str, kind: str, name: str) -> Iterator[None]:
-    """Time a plugin's work. A ValueError is its way to refuse the input in `field`."""
+    """Time a plugin's work. A ValueError means that it refuses the input in `field`."""
     began, failed = time.perf_counter(), False
     try:
         yield
@@ -68,6 +68,6 @@ def running(field: str, kind: str, name: str) -> Iterator[None]:
         metrics.observe_plugin(kind, name, time.perf_counter() - began, failed)
 
 
-def admitted(quota: Quota, caller: Caller) -> AbstractContextManager[None]:
-    """Detection replicas call for all their hospitals at once, and are bound by their own threads."""
+def within_quota(quota: Quota, caller: Caller) -> AbstractContextManager[None]:
+    """Detection replicas have no quota: they call for all hospitals, and their threads limit them."""
     return nullcontext() if caller is DETECTION_REPLICA else quota.held(caller.hospital)

@@ -19,11 +19,11 @@ from ictal.server.errors import StoreUnavailableError
 from ictal.server.observability import metrics
 
 Result = TypeVar("Result")
-PATIENCE = 10.0
+TIMEOUT = 10.0
 
 _log = logging.getLogger(__name__)
 _THREADS = 4
-_MOST_EXTENSIONS = 4
+_MAX_EXTENSIONS = 4
 _WRITE_FAILURE_SECONDS = 6.0
 _POSTGRES_OPTIONS = {
     "connect_timeout": "3",
@@ -37,7 +37,7 @@ _POSTGRES_SESSION = "SET idle_in_transaction_session_timeout = '2s'; SET lock_ti
 
 
 class Database:
-    """A pool of connections that knows since when the database has been answering."""
+    """A pool of connections, which also tracks whether the database is up."""
 
     def __init__(self, url: str) -> None:
         self.url = _parse(url)
@@ -46,11 +46,11 @@ class Database:
         # SQLite makes a second writer sleep and poll; a lock hands over at once.
         self._writing = threading.Lock() if self.is_sqlite else nullcontext()
         self._threads = ThreadPoolExecutor(_THREADS, "store")
-        self._urgent_thread = ThreadPoolExecutor(1, "recorder")
+        self._urgent_thread = ThreadPoolExecutor(1, "writer")
         self._up_since: float | None = time.monotonic()
         self.has_been_away = False
         self._done = {False: 0, True: 0}
-        self._doubt_reads_until = 0.0
+        self._ignore_reads_until = 0.0
 
     @property
     def is_up(self) -> bool:
@@ -61,20 +61,20 @@ class Database:
         """Seconds since the database was last away."""
         return 0.0 if self._up_since is None else time.monotonic() - self._up_since
 
-    async def read(self, query: Callable[..., Result], *arguments: Any, patience: float = PATIENCE) -> Result:
+    async def read(self, query: Callable[..., Result], *arguments: Any, timeout: float = TIMEOUT) -> Result:
         """`query(connection, *arguments)`, which changes nothing."""
         work = partial(self.transact, query, *arguments, writes=False)
-        return await self._run(self._threads, patience, work, writes=False)
+        return await self._run(self._threads, timeout, work, writes=False)
 
     async def write(
-        self, query: Callable[..., Result], *arguments: Any, patience: float = PATIENCE, urgent: bool = False
+        self, query: Callable[..., Result], *arguments: Any, timeout: float = TIMEOUT, urgent: bool = False
     ) -> Result:
-        """`query(connection, *arguments)` in one transaction. Urgent ones queue behind no caller's query."""
+        """`query(connection, *arguments)` in one transaction. Urgent ones have a thread of their own."""
         threads = self._urgent_thread if urgent else self._threads
-        return await self._run(threads, patience, partial(self.transact, query, *arguments), writes=True)
+        return await self._run(threads, timeout, partial(self.transact, query, *arguments), writes=True)
 
     def transact(self, query: Callable[..., Result], *arguments: Any, writes: bool = True) -> Result:
-        """The same in this thread, for commands."""
+        """Run a transaction in this thread, as commands do."""
         try:
             with self._writing if writes else nullcontext(), self._engine.begin() as connection:
                 if self.is_sqlite:
@@ -95,27 +95,27 @@ class Database:
         self._engine.dispose()
 
     async def _run(
-        self, threads: ThreadPoolExecutor, patience: float, work: Callable[[], Result], *, writes: bool
+        self, threads: ThreadPoolExecutor, timeout: float, work: Callable[[], Result], *, writes: bool
     ) -> Result:
         pending = asyncio.get_running_loop().run_in_executor(threads, work)
         try:
-            # A queue that moves is a busy database, not an absent one.
-            for _ in range(_MOST_EXTENSIONS):
+            # While other queries complete, the database is only busy, so keep waiting.
+            for _ in range(_MAX_EXTENSIONS):
                 done_before = self._done[writes]
-                if (await asyncio.wait([pending], timeout=patience))[0] or self._done[writes] == done_before:
+                if (await asyncio.wait([pending], timeout=timeout))[0] or self._done[writes] == done_before:
                     break
             if not pending.done():
-                raise StoreUnavailableError(f"the database did not answer within {patience:g} s")
+                raise StoreUnavailableError(f"the database did not answer within {timeout:g} s")
             result = pending.result()
         except StoreUnavailableError as error:
             self._note_failure(error)
-            self._doubt_reads_until = time.monotonic() + _WRITE_FAILURE_SECONDS if writes else 0
+            self._ignore_reads_until = time.monotonic() + _WRITE_FAILURE_SECONDS if writes else 0
             raise
         finally:
             pending.cancel()
         self._done[writes] += 1
         # A database that is full or read-only still answers reads.
-        if self._up_since is None and (writes or time.monotonic() > self._doubt_reads_until):
+        if self._up_since is None and (writes or time.monotonic() > self._ignore_reads_until):
             _log.info("the database is back")
             self._up_since = time.monotonic()
             metrics.STORE_UP.set(1)

@@ -1,16 +1,14 @@
-"""Store events so that a replay changes nothing, and read them so that a watcher misses nothing."""
+"""Read events, in an order in which a watcher misses nothing."""
 
-from collections.abc import Collection, Container, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import UTC
-from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Insert, Update, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, or_, select
 
-from ictal.server.store import audit, hospitals
-from ictal.server.store.event_rows import conditions, from_row, to_row
-from ictal.server.store.schema import events, now, outbox
-from ictal.v1.event_pb2 import VERDICT_SUSPECTED, Event, EventFilter, ReviewEventRequest, Verdict
+from ictal.server.store import hospitals
+from ictal.server.store.event_rows import conditions, from_row
+from ictal.server.store.schema import events
+from ictal.v1.event_pb2 import Event, EventFilter
 
 
 @dataclass(frozen=True)
@@ -22,57 +20,8 @@ class Page:
     rest: int | None
 
 
-def save(
-    connection: Connection, hospital: str, found: Sequence[tuple[Event, int]], delivered: Container[str]
-) -> list[Event]:
-    """Store the starts and ends that are not known, each with its position, and return what is stored.
-
-    `delivered` holds the hospitals that have a webhook.
-    """
-    sequences = hospitals.lock(connection, hospital, len(found))
-    query = select(events).where(events.c.hospital == hospital, events.c.id.in_({e.id for e, _ in found}))
-    latest, stored = {row.id: from_row(row) for row in connection.execute(query)}, []
-    for (event, position), sequence in zip(found, sequences, strict=True):
-        values = {**to_row(event), "sequence": sequence, "position": position}
-        if not (known := latest.get(event.id)):
-            values |= {
-                "hospital": hospital,
-                "first_sequence": sequence,
-                "create_time": event.create_time.ToDatetime(UTC),
-                "verdict": Verdict.Name(VERDICT_SUSPECTED),
-            }
-            latest[event.id] = _apply(connection, hospital, insert(events), values, delivered)
-        elif event.ended and (not known.ended or event.duration > known.duration):
-            change = update(events).where(*_named(hospital, event.id))
-            latest[event.id] = _apply(connection, hospital, change, values, delivered)
-        stored.append(latest[event.id])
-    return stored
-
-
-def review(
-    connection: Connection, hospital: str, actor: str, request: ReviewEventRequest, delivered: Container[str]
-) -> Event | None:
-    (sequence,) = hospitals.lock(connection, hospital, 1)
-    if not (known := get(connection, hospital, request.id)):
-        return None
-    verdict = {"verdict": Verdict.Name(request.verdict), "reviewer": request.reviewer, "note": request.note}
-    audit.record(
-        connection,
-        hospital,
-        actor,
-        "review_event",
-        event=request.id,
-        was=Verdict.Name(known.verdict),
-        **verdict,
-    )
-    values = {**verdict, "review_time": now(), "sequence": sequence}
-    return _apply(
-        connection, hospital, update(events).where(*_named(hospital, request.id)), values, delivered
-    )
-
-
 def get(connection: Connection, hospital: str, event_id: str) -> Event | None:
-    row = connection.execute(select(events).where(*_named(hospital, event_id))).first()
+    row = connection.execute(select(events).where(*with_id(hospital, event_id))).first()
     return from_row(row) if row else None
 
 
@@ -112,21 +61,5 @@ def still_open(connection: Connection, stream_ids: Collection[str]) -> list[tupl
     return [(row.hospital, row.position, from_row(row)) for row in connection.execute(query)]
 
 
-def _named(hospital: str, event_id: str) -> tuple[ColumnElement[bool], ...]:
+def with_id(hospital: str, event_id: str) -> tuple[ColumnElement[bool], ...]:
     return events.c.hospital == hospital, events.c.id == event_id
-
-
-def _apply(
-    connection: Connection,
-    hospital: str,
-    change: Insert | Update,
-    values: dict[str, Any],
-    delivered: Container[str],
-) -> Event:
-    event = from_row(connection.execute(change.returning(events), values).one())
-    if hospital in delivered:
-        delivery = {"hospital": hospital, "event_id": event.id, "payload": event.SerializeToString()}
-        connection.execute(
-            insert(outbox), {**delivery, "create_time": now(), "attempts": 0, "next_attempt_time": now()}
-        )
-    return event

@@ -13,7 +13,7 @@ _ADVISORY_LOCK = int.from_bytes(b"ictal")
 
 
 def open_database(url: str) -> Database:
-    """A database that is ready for use. One that other replicas may be using is never upgraded unasked."""
+    """A database that is ready for use. PostgreSQL is not upgraded here, as other replicas may use it."""
     database = Database(url)
     try:
         revision = database.transact(revision_of, writes=False)

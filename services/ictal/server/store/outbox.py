@@ -18,7 +18,7 @@ class Delivery(NamedTuple):
     attempts: int
 
 
-def survey(connection: Connection, hospitals: Collection[str]) -> list[tuple[str, datetime, datetime]]:
+def waiting(connection: Connection, hospitals: Collection[str]) -> list[tuple[str, datetime, datetime]]:
     """Each hospital for which something waits: since when, and when an attempt is next due."""
     columns = outbox.c.hospital, func.min(outbox.c.create_time), func.min(outbox.c.next_attempt_time)
     query = select(*columns).where(outbox.c.hospital.in_(hospitals)).group_by(outbox.c.hospital)
@@ -28,14 +28,14 @@ def survey(connection: Connection, hospitals: Collection[str]) -> list[tuple[str
 def lease(connection: Connection, hospital: str, most: int, seconds: float) -> list[Delivery]:
     """Take what is due, which is due again after `seconds` unless it is settled.
 
-    One event's changes go in order. New alarms go before what has failed, and are never held up by it.
+    One event's changes go in order. New alarms go before retries, so a failing one delays no other.
     """
     earlier = outbox.alias()
     is_due = outbox.c.next_attempt_time <= now()
-    waits_its_turn = exists().where(
+    follows_another = exists().where(
         earlier.c.hospital == hospital, earlier.c.event_id == outbox.c.event_id, earlier.c.id < outbox.c.id
     )
-    due = select(outbox.c.id).where(outbox.c.hospital == hospital, is_due, ~waits_its_turn)
+    due = select(outbox.c.id).where(outbox.c.hospital == hospital, is_due, ~follows_another)
     ids = connection.scalars(due.order_by(outbox.c.attempts, outbox.c.id).limit(most)).all()
     # Testing `is_due` again leaves out the rows that another replica took meanwhile.
     taken = (

@@ -29,8 +29,8 @@ class Owner(NamedTuple):
 class Checkpoint:
     """A row of `streams`.
 
-    `opening` is the serialised Open, with its model and start time filled in. Signal is reported lost at
-    `due_time` unless another checkpoint comes first.
+    `opening` is the serialised Open, with its model and start time filled in. `ledger` holds the open events
+    and totals. Signal is reported lost at `due_time` unless another checkpoint comes first.
     """
 
     hospital: str
@@ -99,7 +99,7 @@ def owners(
 
 
 def overdue(connection: Connection, with_connected: bool, most: int) -> list[Checkpoint]:
-    """Unfinished streams of which nothing was heard in time, without their snapshots."""
+    """Unfinished streams whose next checkpoint is overdue, without their snapshots."""
     columns = [null().label("snapshot") if column.name == "snapshot" else column for column in streams.c]
     query = select(*columns).where(streams.c.due_time < now()).order_by(streams.c.due_time).limit(most)
     return [
@@ -109,7 +109,7 @@ def overdue(connection: Connection, with_connected: bool, most: int) -> list[Che
 
 
 def release(connection: Connection, late: Checkpoint) -> bool:
-    """Leave an overdue stream without an owner. False if it was heard of in the meantime."""
+    """Leave an overdue stream without an owner. False if it has been saved or claimed since."""
     values: dict[str, Any] = {"epoch": late.epoch + 1, "connected": False, "due_time": None}
     change = update(streams).where(
         *_named(late.key), streams.c.epoch == late.epoch, streams.c.due_time < now()

@@ -1,15 +1,13 @@
-"""Tell who is calling. The credential alone decides the hospital and the permissions."""
+"""Identify the caller. The credential alone decides the hospital and the permissions."""
 
 import asyncio
 import hmac
 import time
 from dataclasses import dataclass
 
-from grpc import StatusCode
-
 from ictal.addresses import is_loopback
 from ictal.errors import InputError
-from ictal.server.errors import RefusalError
+from ictal.server.errors import RefusalError, Status
 from ictal.server.settings import Settings
 from ictal.server.store import credentials
 from ictal.server.store.credentials import PERMISSIONS, Credential
@@ -28,12 +26,18 @@ class Caller:
     permissions: frozenset[str]
     digest: str | None = None
 
+    def require(self, *permissions: str) -> None:
+        """Refuse the call unless the caller has one of these permissions."""
+        if self.permissions.isdisjoint(permissions):
+            message = f"this call needs the permission '{permissions[0]}', which the credential lacks."
+            raise RefusalError(Status.PERMISSION_DENIED, message)
+
 
 ANONYMOUS = Caller("local", "anonymous", frozenset(PERMISSIONS))
 DETECTION_REPLICA = Caller("", "plugin token", frozenset([RUN_PLUGINS]))
 
 
-class Gate:
+class Authenticator:
     """Keeps the credentials in memory, so that beds can connect while the database is away."""
 
     def __init__(self, settings: Settings, database: Database | None) -> None:
@@ -42,12 +46,12 @@ class Gate:
             settings.plugin_token.get_secret_value()
         )
         self._known: dict[str, Credential] = {}
-        self.is_guarded = not database and bool(self._token)
+        self.needs_credentials = not database and bool(self._token)
         self._refreshing = asyncio.Lock()
         self._refreshed = 0.0
 
     async def refresh(self) -> None:
-        """Read the credentials. Callers that ask together share one reading, begun after they asked."""
+        """Read the credentials. Concurrent calls share one read, which begins after they were made."""
         asked = time.monotonic()
         async with self._refreshing:
             if self._database and self._refreshed < asked:
@@ -55,16 +59,16 @@ class Gate:
                 self._refreshed = time.monotonic()
                 issued = await self._database.read(credentials.every)
                 self._known = {each.digest: each for each in issued if not each.revoke_time}
-                self.is_guarded = self.is_guarded or bool(issued)
+                self.needs_credentials = self.needs_credentials or bool(issued)
 
     async def identify(self, authorization: str | None, certificate: str | None) -> Caller:
-        """A token counts before a client certificate."""
+        """A token takes precedence over a client certificate."""
         if authorization is not None:
             scheme, _, token = authorization.partition(" ")
             digest = credentials.token_digest(token.strip() if scheme.lower() == "bearer" else "")
             if self._token and hmac.compare_digest(digest, self._token):
                 return DETECTION_REPLICA
-        elif not self.is_guarded:
+        elif not self.needs_credentials:
             return ANONYMOUS
         elif certificate:
             digest = credentials.certificate_digest(certificate)
@@ -81,8 +85,8 @@ class Gate:
         return caller
 
     def recheck(self, caller: Caller) -> None:
-        """Calls last for days, so they end when their credential does."""
-        if caller is ANONYMOUS and self.is_guarded:
+        """Refuse a credential that has expired or been revoked, since a call can last for days."""
+        if caller is ANONYMOUS and self.needs_credentials:
             raise _unauthenticated("this server now needs a credential. Ask the operator for one.")
         if caller.digest and ((known := self._known.get(caller.digest)) is None or known.state != "valid"):
             raise _unauthenticated("the credential is expired or revoked. Ask the operator for another.")
@@ -105,4 +109,4 @@ def check_exposure(settings: Settings, *, has_credentials: bool) -> None:
 
 
 def _unauthenticated(message: str) -> RefusalError:
-    return RefusalError(StatusCode.UNAUTHENTICATED, message)
+    return RefusalError(Status.UNAUTHENTICATED, message)

@@ -1,4 +1,4 @@
-"""Store events before they are told, and checkpoints after the events that they cover."""
+"""Store events before they are sent to clients, and checkpoints after the events that they cover."""
 
 import asyncio
 import logging
@@ -11,9 +11,9 @@ from typing import Protocol
 from sqlalchemy import Connection
 
 from ictal.server.errors import StoreUnavailableError
-from ictal.server.events.ledger import ended, open_events
-from ictal.server.live.naming import event_id
-from ictal.server.live.outlet import Announcement
+from ictal.server.live.event_state import open_events
+from ictal.server.live.response_queue import PendingEvents
+from ictal.server.messages.events import ended, event_id
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
@@ -23,97 +23,102 @@ from ictal.server.store.streams import Checkpoint, StreamKey
 from ictal.v1.event_pb2 import Event
 
 _log = logging.getLogger(__name__)
-_MOST_WAITING_EVENTS = 100_000
-# Other replicas wait for the hospitals that a transaction has locked, so it stays short.
-_AT_ONCE = 25
+_MAX_WAITING_EVENTS = 100_000
+# Keep transactions short, since they lock hospitals against the other replicas.
+_BATCH_SIZE = 25
 _RETRY_SECONDS = 0.25
 
 
-class Listener(Protocol):
-    """Hears what became of a stream's writes, if the stream is still here."""
+class WriteListener(Protocol):
+    """Is told the outcome of each write, to pass on to the stream if that is still connected here."""
 
     def events_stored(self, key: StreamKey, stored: Sequence[Event]) -> None: ...
 
-    def checkpoint_stored(self, checkpoint: Checkpoint, ends: Announcement | None) -> None: ...
+    def checkpoint_stored(self, checkpoint: Checkpoint, ends: PendingEvents | None) -> None: ...
 
     def checkpoint_refused(self, checkpoint: Checkpoint) -> None: ...
 
 
 @dataclass(eq=False)
 class _Entry:
+    """`sent_as` is the value of `sent_unstored` if these were sent before they were stored."""
+
     changes: list[Change]
-    announcement: Announcement
-    told_as: int = 0
+    pending: PendingEvents
+    sent_as: int = 0
 
 
-class Recorder:
-    """The one writer of a replica's live streams. While the database is away it keeps their writes."""
+class StoreWriter:
+    """The one writer of a replica's live streams. While the database is away it keeps their writes.
+
+    `sent_unstored` counts the times that events had to be sent before they were stored.
+    """
 
     def __init__(self, database: Database, settings: Settings, on_change: Callable[[], None]) -> None:
-        self.told = 0
+        self.sent_unstored = 0
         self._database = database
         self._settings = settings
         self._on_change = on_change
         self._entries: deque[_Entry] = deque()
         self._checkpoints: dict[StreamKey, Checkpoint] = {}
-        self._farewells: dict[tuple[StreamKey, int], Announcement] = {}
+        self._last_checkpoints: dict[tuple[StreamKey, int], PendingEvents] = {}
         self._numbers = count(1)
         self._has_work = asyncio.Event()
         self._is_idle = asyncio.Event()
 
-    def record(self, changes: list[Change], announcement: Announcement | None = None) -> Announcement:
-        entry = _Entry(changes, announcement or asyncio.get_running_loop().create_future())
-        if len(self._entries) >= _MOST_WAITING_EVENTS:
+    def add_events(self, changes: list[Change], pending: PendingEvents | None = None) -> PendingEvents:
+        entry = _Entry(changes, pending or asyncio.get_running_loop().create_future())
+        if len(self._entries) >= _MAX_WAITING_EVENTS:
             _log.error("an event is dropped unstored: too many wait for the database")
-            self._tell_unstored(entry)
-            return entry.announcement
+            self._send_unstored(entry)
+            return entry.pending
         self._entries.append(entry)
         metrics.UNSTORED_EVENTS.inc(len(changes))
-        self._unless_stored_soon(lambda: self._tell_unstored(entry))
+        self._after_store_wait(lambda: self._send_unstored(entry))
         self._wake()
-        return entry.announcement
+        return entry.pending
 
-    def keep(self, checkpoint: Checkpoint) -> None:
-        """Only a stream's latest checkpoint is worth storing."""
+    def add_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """It replaces any checkpoint of the stream that is still waiting."""
         self._checkpoints[checkpoint.key] = checkpoint
-        if len(self._checkpoints) > 2 * self._settings.max_streams + _AT_ONCE and not self._database.is_up:
+        if len(self._checkpoints) > 2 * self._settings.max_streams + _BATCH_SIZE and not self._database.is_up:
             del self._checkpoints[next(key for key, kept in self._checkpoints.items() if not kept.connected)]
         self._wake()
 
-    def keep_last(self, checkpoint: Checkpoint) -> Announcement:
+    def add_last_checkpoint(self, checkpoint: Checkpoint) -> PendingEvents:
         """A call ends only once this is stored, so that whoever resumes it starts from here."""
-        self.keep(checkpoint)
+        self.add_checkpoint(checkpoint)
         name = checkpoint.key, checkpoint.epoch
-        farewell = self._farewells[name] = asyncio.get_running_loop().create_future()
+        stored = self._last_checkpoints[name] = asyncio.get_running_loop().create_future()
 
         def stop_waiting() -> None:
-            if self._farewells.pop(name, None):
-                farewell.set_result([])
+            if self._last_checkpoints.pop(name, None):
+                stored.set_result([])
 
-        self._unless_stored_soon(stop_waiting)
-        return farewell
+        self._after_store_wait(stop_waiting)
+        return stored
 
     def waiting_checkpoint(self, key: StreamKey) -> Checkpoint | None:
         return self._checkpoints.get(key)
 
-    def waiting_changes(self, hospital: str, told_after: int = -1) -> list[Change]:
-        """What is not yet stored: all of it, or what was told as such since `told` had this value."""
-        entries = (entry for entry in self._entries if entry.told_as > told_after)
+    def waiting_changes(self, hospital: str, sent_after: int = -1) -> list[Change]:
+        """The changes not yet stored: all, or those sent since `sent_unstored` had the value `sent_after`."""
+        entries = (entry for entry in self._entries if entry.sent_as > sent_after)
         return [change for entry in entries for change in entry.changes if change.key.hospital == hospital]
 
     async def flush(self) -> None:
         await self._is_idle.wait()
 
-    async def run(self, listener: Listener) -> None:
-        at_once = _AT_ONCE
+    async def run(self, listener: WriteListener) -> None:
+        batch_size = _BATCH_SIZE
         while True:
             try:
                 if self._entries:
-                    await self._store_events(listener, at_once)
+                    await self._store_events(listener, batch_size)
                 elif self._checkpoints:
-                    await self._store_checkpoints(listener, at_once)
+                    await self._store_checkpoints(listener, batch_size)
                 else:
-                    at_once = _AT_ONCE
+                    batch_size = _BATCH_SIZE
                     self._is_idle.set()
                     self._has_work.clear()
                     await self._has_work.wait()
@@ -121,12 +126,12 @@ class Recorder:
                 await asyncio.sleep(_RETRY_SECONDS)
             except Exception:
                 _log.exception("the database refused a stream's write")
-                if at_once == 1:
+                if batch_size == 1:
                     self._drop_first()
-                at_once = 1
+                batch_size = 1
 
-    async def _store_events(self, listener: Listener, at_once: int) -> None:
-        entries = list(islice(self._entries, at_once))
+    async def _store_events(self, listener: WriteListener, batch_size: int) -> None:
+        entries = list(islice(self._entries, batch_size))
         changes = [change for entry in entries for change in entry.changes]
         outcomes = iter(
             await self._database.write(save_changes, changes, self._settings.webhooks, urgent=True)
@@ -134,48 +139,50 @@ class Recorder:
         for entry in entries:
             self._entries.popleft()
             stored = [(c.event, kept) for c in entry.changes if (kept := next(outcomes))]
-            if entry.announcement.done():
+            if entry.pending.done():
                 listener.events_stored(entry.changes[0].key, [kept for _, kept in stored])
             else:
-                entry.announcement.set_result([_as_stored(found, kept) for found, kept in stored])
+                entry.pending.set_result([_as_stored(found, kept) for found, kept in stored])
         metrics.UNSTORED_EVENTS.dec(len(changes))
         self._on_change()
 
-    async def _store_checkpoints(self, listener: Listener, at_once: int) -> None:
-        batch = list(islice(self._checkpoints.values(), at_once))
+    async def _store_checkpoints(self, listener: WriteListener, batch_size: int) -> None:
+        batch = list(islice(self._checkpoints.values(), batch_size))
         orphans = await self._database.write(_save_checkpoints, batch, urgent=True)
         for checkpoint in batch:
             if self._checkpoints.get(checkpoint.key) is checkpoint:
                 del self._checkpoints[checkpoint.key]
             key, epoch, ends = checkpoint.key, checkpoint.epoch, orphans.get(checkpoint.key)
-            told = None if checkpoint.connected else self._farewells.pop((key, epoch), None)
+            pending = None if checkpoint.connected else self._last_checkpoints.pop((key, epoch), None)
             if ends:
-                told = self.record([Change(key, epoch, checkpoint.position, event) for event in ends], told)
-            elif told:
-                told.set_result([])
+                pending = self.add_events(
+                    [Change(key, epoch, checkpoint.position, event) for event in ends], pending
+                )
+            elif pending:
+                pending.set_result([])
             if ends is None:
                 listener.checkpoint_refused(checkpoint)
             else:
-                listener.checkpoint_stored(checkpoint, told)
+                listener.checkpoint_stored(checkpoint, pending)
 
     def _drop_first(self) -> None:
         """One write that can never succeed must not hold back every later alarm."""
         if self._entries:
             entry = self._entries.popleft()
             metrics.UNSTORED_EVENTS.dec(len(entry.changes))
-            self._tell_unstored(entry)
+            self._send_unstored(entry)
         elif self._checkpoints:
             del self._checkpoints[next(iter(self._checkpoints))]
 
-    def _unless_stored_soon(self, action: Callable[[], object]) -> None:
+    def _after_store_wait(self, action: Callable[[], object]) -> None:
         asyncio.get_running_loop().call_later(
             self._settings.store_wait if self._database.is_up else 0, action
         )
 
-    def _tell_unstored(self, entry: _Entry) -> None:
-        if not entry.announcement.done():
-            entry.told_as = self.told = next(self._numbers)
-            entry.announcement.set_result([change.event for change in entry.changes])
+    def _send_unstored(self, entry: _Entry) -> None:
+        if not entry.pending.done():
+            entry.sent_as = self.sent_unstored = next(self._numbers)
+            entry.pending.set_result([change.event for change in entry.changes])
             self._on_change()
 
     def _wake(self) -> None:
@@ -184,7 +191,7 @@ class Recorder:
 
 
 def _as_stored(found: Event, kept: Event) -> Event:
-    """A replay finds the start of an event that the store may already know to have ended."""
+    """The stored event, unless a replay has found only the start of one that is stored as ended."""
     if found.ended == kept.ended:
         return kept
     found.stored = True
@@ -193,7 +200,7 @@ def _as_stored(found: Event, kept: Event) -> Event:
 
 
 def _save_checkpoints(connection: Connection, batch: Sequence[Checkpoint]) -> dict[StreamKey, list[Event]]:
-    """For each one accepted, the ends of events that an earlier connection began and this one passed by."""
+    """For each one accepted, the ends of events that an earlier connection left open and this one lacks."""
     accepted = streams.save(connection, batch)
     by_key = {checkpoint.key: checkpoint for checkpoint in batch if checkpoint.key in accepted}
     orphans: dict[StreamKey, list[Event]] = {key: [] for key in by_key}

@@ -7,24 +7,24 @@ from collections.abc import Awaitable, Callable, Sequence
 from ictal.v1.detection_pb2 import DetectStreamResponse
 from ictal.v1.event_pb2 import Event
 
-Announcement = asyncio.Future[Sequence[Event]]
-"""Gives events once they may be told: when they are stored, or the database has had its time."""
+PendingEvents = asyncio.Future[Sequence[Event]]
+"""Resolves to events once they may be sent: when they are stored, or after `store_wait` seconds."""
 
 
-class Outlet:
-    """Merges what a slow reader has not taken into one response, so that there is no queue."""
+class ResponseQueue:
+    """Responses that a slow reader has not taken are merged into one, so that the queue stays short."""
 
     def __init__(self, first: DetectStreamResponse) -> None:
         self.checkpoint_position = first.checkpoint_position
         self.last_sent = time.monotonic()
         self._position = first.position
         self._next: DetectStreamResponse | None = first
-        self._announcements: list[Announcement] = []
+        self._pending: list[PendingEvents] = []
         self._is_closed = False
         self._ready = asyncio.Event()
 
-    def put(self, response: DetectStreamResponse, announcement: Announcement | None = None) -> None:
-        """The response waits for its events: its position promises that all before it were told."""
+    def put(self, response: DetectStreamResponse, events: PendingEvents | None = None) -> None:
+        """The response waits for `events`, since its position promises that all earlier events were sent."""
         if self._is_closed:
             return
         self._position = max(self._position, response.position)
@@ -35,8 +35,8 @@ class Outlet:
                 for newest_only in ("quality", "burden", "status_epilepticus"):
                     self._next.ClearField(newest_only)
             self._next.MergeFrom(response)
-        if announcement:
-            self._announcements.append(announcement)
+        if events:
+            self._pending.append(events)
         self._ready.set()
 
     def close(self) -> None:
@@ -50,10 +50,10 @@ class Outlet:
                 self._ready.clear()
                 await self._ready.wait()
                 continue
-            announcements, self._announcements, self._next = self._announcements, [], None
+            pending, self._pending, self._next = self._pending, [], None
             response.position = self._position
-            for announcement in announcements:
-                response.events.extend(await asyncio.shield(announcement))
+            for events in pending:
+                response.events.extend(await asyncio.shield(events))
             response.checkpoint_position = self.checkpoint_position
             self.last_sent = time.monotonic()
             await write(response)

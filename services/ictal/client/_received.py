@@ -1,16 +1,16 @@
-"""What a stream has been told, so that a replay on another replica repeats nothing."""
+"""The responses that a stream has received, without what a replay on another replica repeats."""
 
 from collections import deque
 
 from ictal.v1.detection_pb2 import DetectStreamResponse
 from ictal.v1.event_pb2 import Event
 
-_MOST_UNREAD = 10_000
+_MAX_UNREAD = 10_000
 _ROUNDING = 1e-5
 
 
-class Transcript:
-    """Of responses that nobody reads, the oldest are dropped, but never their events."""
+class ReceivedResponses:
+    """If nobody reads the responses, the oldest are dropped, and their events move to the next."""
 
     def __init__(self) -> None:
         self.events: dict[str, Event] = {}
@@ -20,7 +20,7 @@ class Transcript:
     def add(self, response: DetectStreamResponse) -> None:
         self._drop_repeated_time(response)
         self._drop_repeated_events(response)
-        if len(self.unread) >= _MOST_UNREAD:
+        if len(self.unread) >= _MAX_UNREAD:
             oldest, following = self.unread.popleft(), self.unread[0]
             events = [*oldest.events, *following.events]
             following.ClearField("events")

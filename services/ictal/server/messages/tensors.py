@@ -13,7 +13,7 @@ from ictal.v1.plugin_pb2 import Tensor
 
 _SIZED = (f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64))
 _TYPES = {"bool", "float16", "float32", "float64", *_SIZED}
-_MOST_AXES = 8
+_MAX_AXES = 8
 
 
 def to_tensor(array: NDArray[Any]) -> Tensor:
@@ -27,8 +27,8 @@ def from_tensor(
     """A copy that may be written to."""
     if tensor.type not in _TYPES or wanted not in (None, tensor.type):
         raise invalid(f"{field}.type", f"use {wanted or ', '.join(sorted(_TYPES))}.")
-    if len(tensor.shape) > _MOST_AXES or axes not in (None, len(tensor.shape)):
-        raise invalid(f"{field}.shape", f"it must have {axes or f'at most {_MOST_AXES}'} axes.")
+    if len(tensor.shape) > _MAX_AXES or axes not in (None, len(tensor.shape)):
+        raise invalid(f"{field}.shape", f"it must have {axes or f'at most {_MAX_AXES}'} axes.")
     packed = np.dtype("u1" if tensor.type == "bool" else tensor.type).newbyteorder("<")
     too_large = math.prod(length or 1 for length in tensor.shape) > 2**31
     if too_large or math.prod(tensor.shape) * packed.itemsize != len(tensor.data):

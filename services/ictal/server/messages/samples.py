@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.eeg.recording import ArrayRecording
-from ictal.server.errors import blaming, invalid
-from ictal.server.rpc.fields import check_names
+from ictal.server.errors import as_invalid, invalid
+from ictal.server.messages.fields import check_names
 from ictal.v1.signal_pb2 import ENCODING_INT16, Encoding, SignalFormat
 
-MOST_CHANNELS = 512
+MAX_CHANNELS = 512
 LOWEST_RATE, HIGHEST_RATE = 99.5, 20_000
 _LONGEST_YEARS = 100
 
 
-class Layout:
-    """A `SignalFormat` that makes sense. `labels` are its channels as detection reads them."""
+class SignalLayout:
+    """A validated `SignalFormat`. `labels` are its channels as detection reads them."""
 
     def __init__(self, field: str, given: SignalFormat) -> None:
         count, self.rate = len(given.channels), given.sampling_frequency
-        check_names(f"{field}.channels", given.channels, MOST_CHANNELS)
+        check_names(f"{field}.channels", given.channels, MAX_CHANNELS)
         if not count:
             raise invalid(f"{field}.channels", "give the label of each channel.")
         if not LOWEST_RATE <= self.rate <= HIGHEST_RATE:
@@ -41,7 +41,7 @@ class Layout:
         self._type = np.dtype("<i2" if is_integer else "<f4")
         self._gains = np.resize(np.array(given.gains), (count, 1)) if given.gains else None
         self._given = list(given.channels)
-        with blaming(f"{field}.channels"):
+        with as_invalid(f"{field}.channels"):
             self.labels = ArrayRecording(np.empty((count, 0)), self._given, self.rate).labels
 
     def unpack(self, field: str, data: bytes) -> NDArray[Any]:

@@ -13,8 +13,8 @@ FORMAT_VERSION = 1
 _NAME = ".ictal-finished"
 
 
-class Ledger:
-    """One JSON line for each finished recording. A line that cannot be read only costs a repeat."""
+class FinishedList:
+    """One JSON line for each finished recording. One that is damaged or of another version is ignored."""
 
     def __init__(self, folder: Path, settings: str) -> None:
         self._folder = folder
@@ -36,7 +36,7 @@ class Ledger:
         facts = (status.st_size, status.st_mtime_ns, len(task.outputs), self._settings)
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
-    def finished(self, task: Task, fingerprint: str) -> dict[str, Any] | None:
+    def summary_of(self, task: Task, fingerprint: str) -> dict[str, Any] | None:
         """The earlier result, if it still holds and its outputs are still there."""
         entry = self._entries.get(self._key(task))
         holds = entry and entry["from"] == fingerprint and all(path.is_file() for path in task.outputs)

@@ -1,4 +1,4 @@
-"""Tell probes, balancers and Prometheus how the server is, over HTTP and gRPC health checking."""
+"""Serve health checks, over HTTP and gRPC, and the metrics for Prometheus."""
 
 import socket
 import threading
@@ -7,18 +7,18 @@ from http import HTTPStatus
 from http.server import ThreadingHTTPServer
 from socketserver import TCPServer
 
-from grpc_health.v1.health import aio as health
+from grpc_health.v1.health import aio as grpc_health
 from grpc_health.v1.health_pb2 import HealthCheckResponse
 from prometheus_client import MetricsHandler
 
 from ictal.addresses import split_address
 
 
-class Condition:
+class Health:
     """Alive until the process ends, ready until it drains, and accepting while it is ready and has room."""
 
     def __init__(self, services: Sequence[str]) -> None:
-        self.servicer = health.HealthServicer()
+        self.servicer = grpc_health.HealthServicer()
         self.ready = self.accepting = False
         self._services = ["", *services]
 
@@ -33,10 +33,10 @@ class Condition:
 class MonitoringServer(ThreadingHTTPServer):
     """Serves /metrics, /healthz, /readyz and /accepting from its own thread."""
 
-    def __init__(self, address: str, condition: Condition) -> None:
+    def __init__(self, address: str, health: Health) -> None:
         host, port = split_address(address)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.condition = condition
+        self.health = health
         super().__init__((host, port), _Handler)
         threading.Thread(target=self.serve_forever, name="monitoring", daemon=True).start()
 
@@ -53,8 +53,8 @@ class _Handler(MetricsHandler):
     timeout = 10
 
     def do_GET(self) -> None:  # noqa: N802
-        condition = self.server.condition
-        probes = {"/healthz": True, "/readyz": condition.ready, "/accepting": condition.accepting}
+        health = self.server.health
+        probes = {"/healthz": True, "/readyz": health.ready, "/accepting": health.accepting}
         path = self.path.partition("?")[0]
         if path in ("/", "/metrics"):
             super().do_GET()

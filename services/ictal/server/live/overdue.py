@@ -1,8 +1,8 @@
-"""Raise the signal-lost notice for streams that no replica is serving."""
+"""Report the signal as lost for overdue streams: those that no replica is serving."""
 
 from sqlalchemy import Connection
 
-from ictal.server.live import naming
+from ictal.server.messages.events import signal_lost
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
@@ -12,29 +12,29 @@ from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import Open
 from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST
 
-_AT_ONCE = 25
+_BATCH_SIZE = 25
 
 
-async def sweep(database: Database, settings: Settings) -> None:
+async def report_overdue_streams(database: Database, settings: Settings) -> None:
     """Any replica may do this. After an outage, the others first get time to store their checkpoints."""
-    while late := await database.read(streams.overdue, database.up_for > settings.owner_timeout, _AT_ONCE):
+    while late := await database.read(streams.overdue, database.up_for > settings.owner_timeout, _BATCH_SIZE):
         if database.has_been_away and database.up_for < settings.signal_timeout:
             return
-        raised = await database.write(_give_up, late, settings)
+        raised = await database.write(_release, late, settings)
         metrics.ALARMS.labels(metrics.kind_label(EVENT_KIND_SIGNAL_LOST)).inc(raised)
-        if len(late) < _AT_ONCE:
+        if len(late) < _BATCH_SIZE:
             return
 
 
-def _give_up(connection: Connection, late: list[Checkpoint], settings: Settings) -> int:
-    standing = events.still_open(connection, [checkpoint.stream_id for checkpoint in late])
-    known = {(hospital, e.stream_id) for hospital, _, e in standing if e.kind == EVENT_KIND_SIGNAL_LOST}
+def _release(connection: Connection, late: list[Checkpoint], settings: Settings) -> int:
+    open_events = events.still_open(connection, [checkpoint.stream_id for checkpoint in late])
+    known = {(hospital, e.stream_id) for hospital, _, e in open_events if e.kind == EVENT_KIND_SIGNAL_LOST}
     notices = []
     for stream in sorted(late, key=lambda checkpoint: checkpoint.key):
         if streams.release(connection, stream) and stream.key not in known:
             reason = "replica lost" if stream.connected else "disconnected"
             place = (stream.epoch + 1, stream.position)
             opening = Open.FromString(stream.opening)
-            notice = naming.signal_lost(stream.key, opening, *place, settings.signal_timeout, reason)
+            notice = signal_lost(stream.key, opening, *place, settings.signal_timeout, reason)
             notices.append(Change(stream.key, *place, notice))
     return len(save_changes(connection, notices, settings.webhooks))

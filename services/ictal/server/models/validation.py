@@ -1,4 +1,4 @@
-"""Try an uploaded model in a process of its own, where it cannot take the beds' memory or time."""
+"""Validate an uploaded model in a separate process, so that it cannot use up the server's memory or CPU."""
 
 import asyncio
 import json
@@ -10,7 +10,6 @@ import time
 from typing import Any
 
 import numpy as np
-from grpc import StatusCode
 
 from ictal.detection.engine import Engine
 from ictal.detection.model.fitted import Model
@@ -19,16 +18,16 @@ from ictal.detection.model_file import model_from_bytes
 from ictal.detection.offline import unless_failed
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.errors import InputError, PluginError
-from ictal.server.errors import RefusalError, blaming, invalid, status_of
+from ictal.server.errors import RefusalError, Status, as_invalid, invalid, status_of
 
 _RATE, _SECONDS = 256, 10
 _LIMITS = {resource.RLIMIT_DATA: 2**30, resource.RLIMIT_CPU: 30, resource.RLIMIT_CORE: 0}
-_MOST_STATE, _MOST_CPU_SHARE, _LONGEST_TRIAL = 2**23, 0.1, 300
+_MAX_STATE, _MAX_CPU_SHARE, _TIMEOUT = 2**23, 0.1, 300
 _TOO_COSTLY = "the model needs too much memory or time for live streams. Train a smaller one."
 
 
-async def digest_if_sound(content: bytes, max_unpacked: int, remote_settings: dict[str, Any] | None) -> str:
-    """`remote_settings` are the server's settings, if any plugin is on a host."""
+async def validate_model(content: bytes, max_unpacked: int, remote_settings: dict[str, Any] | None) -> str:
+    """Returns its digest. `remote_settings` are the server's settings, if any plugin is on a plugin host."""
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", __name__),
         stdin=asyncio.subprocess.PIPE,
@@ -37,7 +36,7 @@ async def digest_if_sound(content: bytes, max_unpacked: int, remote_settings: di
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"},
     )
     try:
-        async with asyncio.timeout(_LONGEST_TRIAL):
+        async with asyncio.timeout(_TIMEOUT):
             printed, _ = await process.communicate(pickle.dumps((content, max_unpacked, remote_settings)))
     except TimeoutError:
         raise invalid("data", _TOO_COSTLY) from None
@@ -46,15 +45,16 @@ async def digest_if_sound(content: bytes, max_unpacked: int, remote_settings: di
             process.kill()
     if process.returncode:
         raise invalid("data", _TOO_COSTLY)
-    code, text = json.loads(printed.splitlines()[-1])
-    if code != StatusCode.OK.name:
-        raise RefusalError(StatusCode[code], text)
+    status, text = json.loads(printed.splitlines()[-1])
+    if status:
+        raise RefusalError(Status[status], text)
     return str(text)
 
 
-def _verdict(
+def _validate(
     content: bytes, max_unpacked: int, remote_settings: dict[str, Any] | None
-) -> tuple[StatusCode, str]:
+) -> tuple[Status | None, str]:
+    """The refusal, or None and the digest."""
     catalog = None
     if remote_settings:
         from ictal.server.models.remote import RemoteCatalog
@@ -62,7 +62,7 @@ def _verdict(
 
         catalog = RemoteCatalog(Settings.model_construct(**remote_settings))
     try:
-        with blaming("data"):
+        with as_invalid("data"):
             model = model_from_bytes(content, max_unpacked=max_unpacked, catalog=catalog)
             _run_on_noise(model)
     except (RefusalError, PluginUnavailableError) as error:
@@ -70,7 +70,7 @@ def _verdict(
     except PluginError as error:
         is_costly = isinstance(error.__cause__, MemoryError)
         return status_of(invalid("data", _TOO_COSTLY if is_costly else "a plugin fails on this model."))
-    return StatusCode.OK, model.digest
+    return None, model.digest
 
 
 def _run_on_noise(model: Model) -> None:
@@ -81,7 +81,7 @@ def _run_on_noise(model: Model) -> None:
         began = time.thread_time()
         for _ in range(seconds):
             unless_failed(engine.push(random.normal(0, 20, (len(montage.inputs), _RATE))))
-    if time.thread_time() - began > _MOST_CPU_SHARE * _SECONDS or len(engine.snapshot()) > _MOST_STATE:
+    if time.thread_time() - began > _MAX_CPU_SHARE * _SECONDS or len(engine.snapshot()) > _MAX_STATE:
         raise InputError(_TOO_COSTLY)
 
 
@@ -89,5 +89,5 @@ if __name__ == "__main__":
     for limit, most in _LIMITS.items():
         hard = resource.getrlimit(limit)[1]
         resource.setrlimit(limit, (most if hard == resource.RLIM_INFINITY else min(most, hard), hard))
-    status, outcome = _verdict(*pickle.load(sys.stdin.buffer))
-    print("\n" + json.dumps([status.name, outcome]))
+    status, outcome = _validate(*pickle.load(sys.stdin.buffer))
+    print("\n" + json.dumps([status.name if status else None, outcome]))

@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 # With no new checkpoint for this long, the database is away and waiting for one is no use.
-_CHECKPOINT_PATIENCE = 5.0
+_CHECKPOINT_TIMEOUT = 5.0
 
 
 class Piece(NamedTuple):
@@ -14,7 +14,7 @@ class Piece(NamedTuple):
     data: bytes
 
 
-class Backlog:
+class ResendBuffer:
     """Holds up to `capacity` samples a channel, from the server's last checkpoint on."""
 
     def __init__(self, capacity: int) -> None:
@@ -26,7 +26,7 @@ class Backlog:
         self._released_at = time.monotonic()
 
     def add(self, piece: Piece) -> None:
-        """When it is full, the oldest go."""
+        """When the buffer is full, the oldest pieces are dropped."""
         while self._pieces and self._size + piece.end - piece.position > self.capacity:
             self._drop_first()
         self._pieces.append(piece)
@@ -34,11 +34,11 @@ class Backlog:
         self.end = piece.end
 
     def has_room(self, count: int) -> bool:
-        """Whether `add` would drop nothing that is worth waiting for."""
+        """Whether `count` samples fit. With no checkpoints coming, assessed ones may be dropped for them."""
         excess = self._size + count - self.capacity
         if excess <= 0 or not self._pieces:
             return True
-        is_stale = time.monotonic() - self._released_at > _CHECKPOINT_PATIENCE
+        is_stale = time.monotonic() - self._released_at > _CHECKPOINT_TIMEOUT
         for piece in self._pieces:
             if not is_stale or piece.end > self.processed:
                 return False

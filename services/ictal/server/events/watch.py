@@ -1,0 +1,96 @@
+"""Follow a hospital's events as they change, for any transport, which checks the permission first."""
+
+import asyncio
+import re
+import time
+from collections.abc import AsyncGenerator
+from contextlib import suppress
+
+from ictal.server.auth import Authenticator, Caller
+from ictal.server.errors import RefusalError, Status, StoreUnavailableError, invalid, unavailable
+from ictal.server.events.feed import ChangeFeed
+from ictal.server.jobs import Quota
+from ictal.server.live.writer import StoreWriter
+from ictal.server.messages import fields
+from ictal.server.settings import Settings
+from ictal.server.store import events, hospitals
+from ictal.server.store.database import Database
+from ictal.server.store.event_rows import matches
+from ictal.v1.event_pb2 import Event, EventFilter, WatchEventsResponse
+
+_HEARTBEAT = 1.0
+_TIMEOUT = 1.5
+_EVENTS_A_RESPONSE = 200
+
+
+class WatchHandler:
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        feed: ChangeFeed,
+        writer: StoreWriter,
+        authenticator: Authenticator,
+    ) -> None:
+        self._database, self._feed, self._writer, self._authenticator = database, feed, writer, authenticator
+        self._quota = Quota(settings.max_watchers_per_hospital, "watchers")
+
+    async def watch(
+        self, caller: Caller, wanted: EventFilter, cursor: str = ""
+    ) -> AsyncGenerator[WatchEventsResponse, None]:
+        """The changes after `cursor`, or from now on, with an empty response as a heartbeat.
+
+        It ends only with an error. Use `contextlib.aclosing`, so that the watcher stops counting at once.
+        """
+        fields.check_filter(wanted)
+        feed, hospital = self._feed, caller.hospital
+        with self._quota.held(hospital), feed.watching():
+            after = await self._start(hospital, cursor)
+            unstored_seen, heartbeat_at, is_behind = 0, 0.0, True
+            while not feed.is_closed:
+                self._authenticator.recheck(caller)
+                changed = feed.changed
+                found: list[Event] = []
+                if self._database.is_up and (is_behind or feed.heads.get(hospital, 0) > after):
+                    with suppress(StoreUnavailableError):
+                        found, after, is_behind = await self._stored_changes(hospital, wanted, after)
+                # Alarms that the database has yet to take must reach watchers too.
+                if unstored_seen < self._writer.sent_unstored:
+                    unstored = self._writer.waiting_changes(hospital, unstored_seen)
+                    found += [change.event for change in unstored if matches(change.event, wanted)]
+                    unstored_seen = self._writer.sent_unstored
+                is_away = not self._database.is_up
+                if found or time.monotonic() >= heartbeat_at:
+                    for start in range(0, max(len(found), 1), _EVENTS_A_RESPONSE):
+                        part = found[start : start + _EVENTS_A_RESPONSE]
+                        yield WatchEventsResponse(events=part, cursor=str(after), store_unavailable=is_away)
+                    heartbeat_at = time.monotonic() + _HEARTBEAT
+                if is_away or not is_behind:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(heartbeat_at - time.monotonic()):
+                            await changed.wait()
+        raise unavailable("this replica is shutting down. Resume on another.")
+
+    async def _start(self, hospital: str, cursor: str) -> int:
+        """The number of the last change that the watcher already has."""
+        if not re.fullmatch("[0-9]{0,18}", cursor):
+            raise invalid("cursor", "it is not one that this service gave.")
+        try:
+            head = await self._database.read(hospitals.head, hospital, timeout=_TIMEOUT)
+        except StoreUnavailableError:
+            return int(cursor or self._feed.heads.get(hospital, 0))
+        if int(cursor or 0) > head:
+            message = (
+                "cursor: it is ahead of the database, which may have been restored. List the events again."
+            )
+            raise RefusalError(Status.OUT_OF_RANGE, message)
+        return int(cursor or head)
+
+    async def _stored_changes(
+        self, hospital: str, wanted: EventFilter, after: int
+    ) -> tuple[list[Event], int, bool]:
+        """One page of events, the number to go on from, and whether more are waiting."""
+        page = await self._database.read(
+            events.changed, hospital, wanted, after, _EVENTS_A_RESPONSE, timeout=_TIMEOUT
+        )
+        return page.events, page.rest or max(page.head, after), bool(page.rest)

@@ -1,0 +1,139 @@
+"""Pass on what is found in one stream: events and checkpoints to the store, and responses to the client."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+from ictal.detection.events.lifecycle import LifecycleState
+from ictal.server.errors import RefusalError, Status
+from ictal.server.live import event_state
+from ictal.server.live.claims import Claim
+from ictal.server.live.detector import Step
+from ictal.server.live.response_queue import PendingEvents, ResponseQueue
+from ictal.server.live.sample_queue import SampleQueue
+from ictal.server.live.writer import StoreWriter
+from ictal.server.messages import events
+from ictal.server.observability import metrics
+from ictal.server.settings import Settings
+from ictal.server.store.changes import Change
+from ictal.server.store.schema import now
+from ictal.server.store.streams import Checkpoint
+from ictal.v1.detection_pb2 import DetectStreamResponse
+from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, Burden, Event
+
+# A replay runs ahead of the clock, and its client must buffer all that follows the last checkpoint.
+_SIGNAL_BETWEEN_CHECKPOINTS = 120
+
+
+class Publisher:
+    """`on_end` is called once the writer has the stream's last checkpoint. The call ends with `refusal`."""
+
+    def __init__(
+        self,
+        claim: Claim,
+        samples: SampleQueue,
+        settings: Settings,
+        writer: StoreWriter,
+        on_end: Callable[[], None],
+    ) -> None:
+        first = claim.first_response
+        self.responses = ResponseQueue(first)
+        self.refusal: RefusalError | None = None
+        self.has_ended = asyncio.Event()
+        self.burden, self.in_status, self.has_plugin_error = Burden(), False, False
+        self.heard_at = time.monotonic()
+        self._key, self._epoch, self._opening = claim.key, claim.epoch, claim.opening
+        self._samples, self._settings, self._writer, self._on_end = samples, settings, writer, on_end
+        self._position = self._saved_position = first.position
+        self._max_unsaved = _SIGNAL_BETWEEN_CHECKPOINTS * claim.detector.layout.rate
+        self._already_counted = {event.id for event in first.events}
+        self._signal_lost = [e for e in first.events if e.kind == EVENT_KIND_SIGNAL_LOST and not e.ended]
+        # Spread out the checkpoints of beds that connect together, as after a failover.
+        self.save_at = self.heard_at + settings.checkpoint_interval * (0.5 + claim.epoch % 500 / 1000)
+
+    @property
+    def is_checkpoint_due(self) -> bool:
+        return self._position - self._saved_position >= self._max_unsaved or time.monotonic() >= self.save_at
+
+    def publish(self, step: Step) -> None:
+        """Pass on a round's results, and end the stream if they are its last."""
+        moment, response = time.monotonic(), step.response
+        self._position = response.position
+        for chunk in step.chunks:
+            metrics.CHUNK_LATENCY.observe(moment - chunk.arrival)
+        if response.times:
+            self.burden.CopyFrom(response.burden)
+            self.in_status, self.has_plugin_error = response.status_epilepticus, bool(step.plugin_error)
+        if step.finishes:
+            self.refusal = None
+        if step.chunks or step.finishes:
+            found = [events.of_stream(self._key, self._opening, events.to_message(e)) for e in step.events]
+            self._send(found, response)
+        if step.event_state:
+            # The client may have finished the recording during this round, which then takes one more.
+            is_last = self._samples.is_drained and step.finishes == self._samples.ends_recording
+            self._save(step, step.event_state, is_last)
+            if is_last:
+                self._end()
+
+    def check_silence(self, moment: float) -> None:
+        """Report the signal as lost if nothing has been heard for too long."""
+        silence = moment - self.heard_at
+        if silence >= self._settings.signal_timeout and not self._signal_lost:
+            notice = events.signal_lost(
+                self._key, self._opening, self._epoch, self._position, silence, "silent"
+            )
+            self._signal_lost = [notice]
+            self._send(self._signal_lost)
+
+    def end_signal_loss(self) -> None:
+        if lost := self._signal_lost:
+            self._signal_lost, moment = [], now().timestamp()
+            self._send(
+                [events.ended(e, e.duration + (moment - e.create_time.ToMicroseconds() / 1e6)) for e in lost]
+            )
+
+    def fail(self) -> None:
+        """End without a checkpoint, since the engine's state cannot be trusted."""
+        if not self.has_ended.is_set():
+            self.refusal = RefusalError(Status.INTERNAL, "the server failed. Resume the stream.")
+            self._end()
+
+    def _send(self, found: Sequence[Event], response: DetectStreamResponse | None = None) -> None:
+        pending: PendingEvents | None = None
+        if found:
+            pending = self._writer.add_events(
+                [Change(self._key, self._epoch, self._position, e) for e in found]
+            )
+            for event in found:
+                if not event.ended and event.id not in self._already_counted:
+                    metrics.ALARMS.labels(metrics.kind_label(event.kind)).inc()
+        self.responses.put(response or DetectStreamResponse(), pending)
+
+    def _save(self, step: Step, state: LifecycleState, is_last: bool) -> None:
+        moment, settings = time.monotonic(), self._settings
+        self._saved_position, self.save_at = self._position, moment + settings.checkpoint_interval
+        until_lost = max(settings.signal_timeout - (moment - self.heard_at), 0)
+        grace = timedelta(seconds=until_lost if is_last else settings.owner_timeout)
+        checkpoint = Checkpoint(
+            *self._key,
+            epoch=self._epoch,
+            opening=self._opening.SerializeToString(),
+            position=self._position,
+            snapshot=step.snapshot,
+            ledger=event_state.pack(state),
+            connected=not is_last,
+            finished=step.finishes,
+            due_time=None if step.finishes else now() + grace,
+        )
+        if is_last:
+            self.responses.put(DetectStreamResponse(), self._writer.add_last_checkpoint(checkpoint))
+        else:
+            self._writer.add_checkpoint(checkpoint)
+
+    def _end(self) -> None:
+        self._samples.close(discard=True)
+        self.responses.close()
+        self.has_ended.set()
+        self._on_end()

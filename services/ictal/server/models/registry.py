@@ -1,0 +1,178 @@
+"""Find the model that a request or a stored reference means, and keep the ones in use loaded."""
+
+import asyncio
+import re
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from weakref import WeakValueDictionary
+
+from ictal.detection.engine import Engine
+from ictal.detection.events.burden import Burden
+from ictal.detection.model.fitted import Model
+from ictal.detection.model.pipeline import PluginUnavailableError
+from ictal.detection.model_file import load_model, model_from_bytes
+from ictal.detection.windows.inputs import montage_for_model
+from ictal.eeg.channels.montage import Montage, is_auto
+from ictal.errors import InputError
+from ictal.server.errors import as_invalid, not_found, precondition
+from ictal.server.models.remote import RemoteCatalog, RemoteClassifier, RemoteFeature
+from ictal.server.observability import metrics
+from ictal.server.settings import MEGABYTE, Settings
+from ictal.server.store import models
+from ictal.server.store.database import Database
+from ictal.v1.detection_pb2 import DetectionOptions
+from ictal.v1.model_pb2 import ModelReference
+
+UNPACKED_FACTOR = 4
+_KEPT_IDLE = 8
+_NOT_FOUND = "model: there is none of that name and version. ListModels shows them."
+
+_Source = Path | tuple[str, str, int]
+"""A built-in model's file, or an uploaded model's hospital, name and version."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedModel:
+    """A model and the name under which it was chosen. A substitute has that name but another digest."""
+
+    reference: ModelReference
+    model: Model
+    is_substitute: bool = False
+
+    @property
+    def is_remote(self) -> bool:
+        plugins = (*self.model.pipeline.features, self.model.pipeline.classifier)
+        return any(isinstance(plugin, RemoteFeature | RemoteClassifier) for plugin in plugins)
+
+    def montage_for(self, labels: tuple[str, ...], options: DetectionOptions, prefix: str = "") -> Montage:
+        """`prefix` is the path to the fields `format` and `options` in the request, for errors."""
+        wanted = options.montage or "auto"
+        with as_invalid(prefix + ("format.channels" if is_auto(wanted) else "options.montage")):
+            return montage_for_model(self.model, labels, wanted)
+
+    def new_engine(self, montage: Montage, rate: float, options: DetectionOptions, burden: Burden) -> Engine:
+        return Engine(self.model, montage, rate, sensitivity=options.sensitivity or "balanced", burden=burden)
+
+
+class ModelRegistry:
+    """All hospitals share the built-in models: the installed ones, and the file in the setting `model`."""
+
+    def __init__(self, settings: Settings, database: Database | None) -> None:
+        self._database = database
+        self._catalog = RemoteCatalog(settings)
+        self.max_unpacked = settings.max_model_mb * UNPACKED_FACTOR * MEGABYTE
+        self.built_in: dict[str, Path] = {}
+        for name in self._catalog.names("model"):
+            with suppress(InputError):
+                self.built_in[name] = self._catalog.path("model", name)
+        # The setting's file may take the name of an installed model, which must still be found by digest.
+        self._files = list(self.built_in.values())
+        self._default = settings.model
+        if settings.model not in self.built_in:
+            self._default = re.sub(r"[^\w.-]", "_", Path(settings.model).stem)
+            self.built_in[self._default] = Path(settings.model)
+            self._files.append(Path(settings.model))
+        self._loaded: WeakValueDictionary[_Source, Model] = WeakValueDictionary()
+        self._loading: WeakValueDictionary[_Source, asyncio.Lock] = WeakValueDictionary()
+        self._kept_built_in: list[Model] = []
+        self._kept_recent: deque[Model] = deque(maxlen=_KEPT_IDLE)
+
+    async def load_default(self) -> None:
+        """Fail if the server cannot run its own model, unless that is only because a plugin host is away."""
+        if not (path := self.built_in[self._default]).is_file():
+            load_model(path)
+        with suppress(PluginUnavailableError):
+            await self._load(path)
+
+    async def default(self) -> LoadedModel:
+        return await self.get("", ModelReference(name=self._default))
+
+    async def choose(self, hospital: str, options: DetectionOptions) -> LoadedModel:
+        """The model asked for, else the patient's, else the hospital's, else the server's."""
+        if options.model.name:
+            return await self.get(hospital, options.model)
+        if self._database and (
+            assigned := await self._database.read(models.assigned, hospital, options.patient_id)
+        ):
+            return await self.get_pinned(hospital, assigned)
+        return await self.default()
+
+    async def get(self, hospital: str, reference: ModelReference) -> LoadedModel:
+        """The model that has this name and version now. The digest is ignored."""
+        version, path = reference.version, self.built_in.get(reference.name)
+        if not version and not path and self._database:
+            newest = await self._database.read(models.find, hospital, reference.name, 0)
+            version = newest.reference.version if newest else 0
+        if not (source := (hospital, reference.name, version) if version else path):
+            raise not_found(_NOT_FOUND)
+        try:
+            return _named(reference.name, version, await self._load(source))
+        except PluginUnavailableError:
+            raise
+        except InputError:
+            raise precondition(
+                "the model does not work with this server's plugins. Upload another."
+            ) from None
+
+    async def get_pinned(self, hospital: str, reference: ModelReference) -> LoadedModel:
+        """The very model that an assignment or a stream was given, even if its name has moved to another."""
+        if reference.version or not reference.digest:
+            return await self.get(hospital, reference)
+        if model := await self._built_in_with_digest(reference):
+            return _named(reference.name, 0, model)
+        # A bed is better monitored by another model, with a warning, than not at all.
+        return replace(await self.get(hospital, reference), is_substitute=True)
+
+    async def get_without_database(self, hospital: str, reference: ModelReference) -> LoadedModel | None:
+        """As `get_pinned`, if the model is built in or already loaded."""
+        if reference.version:
+            model = self._loaded.get((hospital, reference.name, reference.version))
+            return _named(reference.name, reference.version, model) if model else None
+        return await self.get_pinned(hospital, reference) if reference.name in self.built_in else None
+
+    async def _built_in_with_digest(self, reference: ModelReference) -> Model | None:
+        unavailable = None
+        for path in sorted(self._files, key=lambda path: path != self.built_in.get(reference.name)):
+            try:
+                if (model := await self._load(path)).digest == reference.digest:
+                    return model
+            except PluginUnavailableError as error:
+                unavailable = error
+            except InputError:
+                continue
+        if unavailable:
+            # It may be the one whose plugin host is away, so the caller should try again.
+            raise unavailable
+        return None
+
+    async def _load(self, source: _Source) -> Model:
+        async with self._loading.setdefault(source, asyncio.Lock()):
+            if not (model := self._loaded.get(source)):
+                model = self._loaded[source] = await asyncio.to_thread(
+                    self._parse, await self._content(source)
+                )
+                (self._kept_built_in if isinstance(source, Path) else self._kept_recent).append(model)
+        return model
+
+    async def _content(self, source: _Source) -> bytes:
+        if isinstance(source, Path):
+            return await asyncio.to_thread(source.read_bytes)
+        hospital, name, version = source
+        reference = ModelReference(name=name, version=version)
+        content = (
+            await self._database.read(models.content_of, hospital, reference) if self._database else None
+        )
+        if content is None:
+            raise not_found(_NOT_FOUND)
+        return content
+
+    def _parse(self, content: bytes) -> Model:
+        return model_from_bytes(
+            content, max_unpacked=self.max_unpacked, catalog=self._catalog, observer=metrics.observe_plugin
+        )
+
+
+def _named(name: str, version: int, model: Model) -> LoadedModel:
+    return LoadedModel(ModelReference(name=name, version=version, digest=model.digest), model)
