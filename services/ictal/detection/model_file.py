@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from ictal.detection.model.fitted import Manifest, Model
+from ictal.detection.model.format_versions import FORMAT_VERSIONS, versioned_table
 from ictal.detection.model.pipeline import Observer
 from ictal.errors import InputError
 from ictal.files import write_atomically
 from ictal.plugin import Arrays
 from ictal.plugin._catalog import PluginCatalog, first_problem, installed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = max(FORMAT_VERSIONS)
 MAX_UNPACKED_BYTES = 512 * 2**20
 _MAX_MANIFEST_BYTES = 4 * 2**20
 _MAX_MEMBERS = 1000
@@ -52,8 +53,7 @@ def save_model(model: Model, path: Path) -> None:
 
 def model_to_bytes(model: Model) -> bytes:
     """The file's content. The same model always gives the same bytes."""
-    manifest = {"format_version": FORMAT_VERSION, **model.manifest.model_dump(mode="json")}
-    members = {_MANIFEST: json.dumps(manifest, indent=1).encode()}
+    members = {_MANIFEST: json.dumps(versioned_table(model.manifest), indent=1).encode()}
     for name, array in sorted(model.fitted.items()):
         content = io.BytesIO()
         np.lib.format.write_array(content, array.copy(order="C"), version=(1, 0), allow_pickle=False)
@@ -118,7 +118,7 @@ def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
             f"the model has format version {version}, and this Ictal reads up to {FORMAT_VERSION}. "
             "Upgrade Ictal."
         )
-    if version != FORMAT_VERSION:
+    if version not in FORMAT_VERSIONS:
         raise ValueError("unknown format version")
     return Manifest.model_validate(table)
 

@@ -59,7 +59,7 @@ class Windowing:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """A batch of windows, which may come from different patients.
+    """A batch of windows. Those given to a feature or a selector may come from different patients.
 
     `samples` is (windows, channels, samples), in microvolts, margins included. It is always finite:
     where `usable` (windows, channels) is false, the channel is all zeros.
@@ -126,10 +126,23 @@ class Examples:
 
 
 @dataclass(frozen=True, eq=False)
+class Clip:
+    """Consecutive windows of one stream from a cold start, cut as the engine cuts them, to learn from.
+
+    `labels` is (windows,), true in a seizure. `weights` is (windows,), and says how much each should
+    count. It is 0 in a lead-in that only warms the state, and where the label is uncertain.
+    """
+
+    windows: Windows
+    labels: NDArray[np.bool_]
+    weights: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
 class Scores:
     """The probability of a seizure in each window.
 
-    `channels` is (windows, channels), from 0 to 1, if the classifier can tell where the seizure is.
+    `channels` is (windows, channels), from 0 to 1, if the plugin can tell where the seizure is.
     """
 
     probability: NDArray[np.floating[Any]]

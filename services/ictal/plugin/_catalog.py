@@ -12,13 +12,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from ictal.errors import PluginError
 from ictal.plugin._arrays import Windowing
-from ictal.plugin._contracts import Classifier, Context, Feature, Plugin, Ranker, Selector, Windowed
+from ictal.plugin._contracts import Classifier, Context, Feature, Network, Plugin, Ranker, Selector, Windowed
 
 CONTRACTS: dict[str, type[Plugin]] = {
     "feature": Feature,
     "selector": Selector,
     "context": Context,
     "classifier": Classifier,
+    "network": Network,
     "ranker": Ranker,
 }
 KINDS = (*CONTRACTS, "recipe", "model")

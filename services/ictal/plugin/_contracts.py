@@ -1,13 +1,13 @@
 """What each kind of plugin must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.plugin._arrays import Arrays, Examples, Rows, Scores, Windowing, Windows
+from ictal.plugin._arrays import Arrays, Clip, Examples, Rows, Scores, Windowing, Windows
 
 
 class Plugin:
@@ -77,6 +77,34 @@ class Classifier(Plugin, ABC):
 
     def adapt(self, fitted: Arrays, examples: Examples, seed: int) -> Arrays:
         """Go on learning from a few examples of one patient. A classifier need not be able to."""
+        raise ValueError("it cannot adapt a model. Train a new one, without --adapt")
+
+
+class Network(Windowed):
+    """Learns to score the waveform itself, and may remember a stream's earlier windows."""
+
+    @abstractmethod
+    def fit(self, clips: Iterator[Clip], seed: int) -> Arrays:
+        """Learn, and return all that `load` needs. The same clips and seed give the same result.
+
+        `clips` never ends. Their lengths, and the number and names of their channels, may differ.
+        """
+
+    @abstractmethod
+    def load(self, fitted: Arrays) -> Callable[[Windows, Arrays], Scores]:
+        """A function that scores one stream's next windows. Raise ValueError if `fitted` makes no sense.
+
+        Each window's scores come from that window and earlier ones alone. The second argument is the
+        stream's state, which starts empty, is updated in place, and is the only memory allowed. It must
+        not grow. A window with no usable channel is not assessed, but its scores must be finite too.
+        """
+
+    def resume(self, state: Arrays) -> None:
+        """Forget what does not hold after a gap. By default, that is everything."""
+        state.clear()
+
+    def adapt(self, fitted: Arrays, clips: Iterator[Clip], seed: int) -> Arrays:
+        """Go on learning from clips of one patient. A network need not be able to."""
         raise ValueError("it cannot adapt a model. Train a new one, without --adapt")
 
 

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from ictal.plugin._arrays import Arrays, Rows, Scores, Windows
 
+# A server holds one state for each bed, and writes it into every snapshot.
+MAX_STATE_BYTES = 8 * 2**20
+
 
 def stack_columns(
     columns: Mapping[str, NDArray[Any]], names: tuple[str, ...], windows: Windows
@@ -57,6 +60,23 @@ def checked_scores(scores: Scores, given: Rows) -> Scores:
     return scores
 
 
+def checked_network_scores(scores: Scores, given: Windows) -> Scores:
+    """A network's scores."""
+    shape = given.usable.shape
+    if scores.probability.shape != shape[:1] or not _are_shares(scores.probability):
+        raise ValueError("it must return one probability from 0 to 1 for each window")
+    if scores.channels is not None and (scores.channels.shape != shape or not _are_shares(scores.channels)):
+        raise ValueError(f"its channel scores must be from 0 to 1, and shaped {shape}")
+    return scores
+
+
+def checked_state(state: Arrays) -> Arrays:
+    """What a network remembers of one stream."""
+    if sum(array.nbytes for array in checked_arrays(state).values()) > MAX_STATE_BYTES:
+        raise ValueError(f"its state has grown beyond the limit of {MAX_STATE_BYTES // 2**20} MB a stream")
+    return state
+
+
 def checked_ranking(scores: NDArray[np.float64], windows: Windows) -> NDArray[np.float64]:
     """A ranker's scores."""
     scores = np.asarray(scores, np.float64)
@@ -71,3 +91,8 @@ def checked_arrays(arrays: Arrays) -> Arrays:
         if not (isinstance(array, np.ndarray) and array.dtype.kind in "biuf"):
             raise ValueError(f"'{name}' cannot be stored: only NumPy arrays of real numbers can")
     return arrays
+
+
+def _are_shares(values: NDArray[Any]) -> bool:
+    # The minimum is NaN if any value is.
+    return bool(values.min() >= 0 and values.max() <= 1)

@@ -1,7 +1,6 @@
 """A model: a recipe once fitted."""
 
 import hashlib
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -13,7 +12,7 @@ from ictal.detection.model.recipe import Recipe
 from ictal.detection.model.schema import Schema
 from ictal.eeg.channels.montage import Montage
 from ictal.errors import InputError, PluginError
-from ictal.plugin import Arrays, Rows, Scores
+from ictal.plugin import Arrays, Rows, Scores, Windows
 from ictal.plugin._catalog import PluginCatalog
 
 Sensitivity = Literal["low", "balanced", "high"]
@@ -33,7 +32,10 @@ class OperatingPoint(Schema):
 
 
 class Manifest(Schema):
-    """All of a model but its fitted arrays. `channels` are those of the montage that it learnt on."""
+    """All of a model but its fitted arrays.
+
+    `channels` are those of the montage that it learnt on. A network has no `feature_names`.
+    """
 
     recipe: Recipe
     plugin_versions: dict[str, int]
@@ -66,7 +68,8 @@ class Model:
                     f"the model needs version {manifest.plugin_versions.get(plugin)} of {plugin}, but "
                     f"version {version} is installed. Install that version, or train the model again."
                 )
-        self._score: Callable[[Rows], Scores] = self.pipeline.load_classifier(fitted)
+        self._classifier = self.pipeline.load_classifier(fitted) if self.recipe.classifier else None
+        self._network = self.pipeline.load_network(fitted) if self.recipe.network else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.manifest, self.fitted)
@@ -87,11 +90,19 @@ class Model:
 
     def score(self, rows: Rows) -> Scores:
         """Score rows that have a usable channel."""
+        if not self._classifier:
+            raise InputError(f"model {self.name} is a network, and scores no features. Use another model.")
         if rows.names != self.manifest.feature_names:
             raise PluginError(
                 "the plugins give other feature columns than the model learnt from. Train the model again."
             )
-        return self._score(rows)
+        return self._classifier(rows)
+
+    def score_windows(self, windows: Windows, state: Arrays) -> Scores:
+        """Score one stream's next windows with the network, which updates `state`."""
+        if not self._network:
+            raise InputError(f"model {self.name} has no network. Use another model.")
+        return self._network(windows, state)
 
     def threshold(self, montage: Montage, sensitivity: str) -> float:
         """The threshold measured for this montage, or else for the one nearest in size."""

@@ -33,7 +33,7 @@ def _check(kind: str, name: str) -> None:
         _rows(load_recipe(name), None)
     elif kind in {"context", "classifier"} and (recipe := recipe_using(kind, name)):
         # These may need certain columns, so they are checked on what a recipe really gives them.
-        stages = recipe.contexts if kind == "context" else [recipe.classifier]
+        stages = recipe.stages(kind)
         place = [stage.plugin for stage in stages].index(name)
         rows = _rows(recipe, place if kind == "context" else None)
         check_plugin(installed().create(CONTRACTS[kind], name, stages[place].parameters), rows)

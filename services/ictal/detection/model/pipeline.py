@@ -1,29 +1,36 @@
-"""Run a recipe's plugins: selector, features, contexts and classifier."""
+"""Run a recipe's plugins: a network, or selector, features, contexts and classifier."""
 
 import math
-import time
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.model.recipe import Recipe, Stage
-from ictal.errors import IctalError, PluginError
-from ictal.plugin import Arrays, Classifier, Context, Examples, Feature, Rows, Scores, Selector, Windows
+from ictal.detection.model.plugin_calls import Observer, PluginCaller, PluginUnavailableError
+from ictal.detection.model.recipe import Recipe
+from ictal.detection.windows.cutter import Cut
+from ictal.errors import InputError, PluginError
+from ictal.plugin import (
+    Arrays,
+    Classifier,
+    Clip,
+    Context,
+    Examples,
+    Feature,
+    Network,
+    Rows,
+    Scores,
+    Selector,
+    Windows,
+)
 from ictal.plugin import _outputs as outputs
-from ictal.plugin._catalog import AnyPlugin, PluginCatalog, installed, kind_of, parameters_of
-from ictal.plugin._contracts import Plugin
-
-Observer = Callable[[str, str, float, bool], None]
-"""Told of each plugin call: its kind, its name, the seconds taken, and whether it failed."""
+from ictal.plugin._catalog import PluginCatalog, installed
 
 WHOLE_HEAD = ("all",)
-Result = TypeVar("Result")
 
-
-class PluginUnavailableError(PluginError):
-    """A plugin on another host did not answer, so retrying each stream alone would not help."""
+__all__ = ["WHOLE_HEAD", "Observer", "Pipeline", "PluginUnavailableError"]
 
 
 class Pipeline:
@@ -32,22 +39,23 @@ class Pipeline:
     def __init__(
         self, recipe: Recipe, catalog: PluginCatalog | None = None, observer: Observer | None = None
     ) -> None:
-        self._catalog = catalog or installed()
-        self._observer = observer
-        self._identities: dict[int, tuple[str, str]] = {}
-        self.versions: dict[str, int] = {}
-        self.selector = self._create(Selector, recipe.selector) if recipe.selector else None  # type: ignore[type-abstract]
-        self.features = [self._create(Feature, stage) for stage in recipe.features]  # type: ignore[type-abstract]
-        self.contexts = [self._create(Context, stage) for stage in recipe.contexts]  # type: ignore[type-abstract]
-        self.classifier = self._create(Classifier, recipe.classifier)  # type: ignore[type-abstract]
+        catalog = catalog or installed()
+        self._caller = PluginCaller(catalog, observer)
+        self._call, create = self._caller.call, self._caller.create
+        self.versions = self._caller.versions
+        self.selector = create(Selector, recipe.selector) if recipe.selector else None  # type: ignore[type-abstract]
+        self.features = [create(Feature, stage) for stage in recipe.features]  # type: ignore[type-abstract]
+        self.contexts = [create(Context, stage) for stage in recipe.contexts]  # type: ignore[type-abstract]
+        self.classifier = create(Classifier, recipe.classifier) if recipe.classifier else None  # type: ignore[type-abstract]
+        self.network = create(Network, recipe.network) if recipe.network else None  # type: ignore[type-abstract]
         self.recipe = recipe
         self.uses_feedback = any(type(context).heed is not Context.heed for context in self.contexts)
-        readers = [*self.features, *([self.selector] if self.selector else [])]
+        readers = [reader for reader in (*self.features, self.selector, self.network) if reader]
         self.windowings = [reader.windowing for reader in readers]
         self.window = max(windowing.length for windowing in self.windowings)
         # Pipelines with equal keys make the same rows of the same windows, so they can share that work.
         settings = recipe.model_dump_json(include={"selector", "features", "min_channels", "step"})
-        self.feature_key = (settings, self._catalog, observer)
+        self.feature_key = (settings, catalog, observer)
         self._names: dict[tuple[str, ...], tuple[list[tuple[str, ...]], tuple[str, ...]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,16 +63,14 @@ class Pipeline:
 
     def pinned_recipe(self) -> Recipe:
         """The recipe with every parameter written out, so that a new default never changes a model."""
-
-        def pin(plugin: Plugin) -> Stage:
-            return Stage(plugin=self._identities[id(plugin)][1], **parameters_of(plugin))
-
+        pin = self._caller.pinned
         return self.recipe.model_copy(
             update={
                 "selector": pin(self.selector) if self.selector else None,
                 "features": tuple(map(pin, self.features)),
                 "contexts": tuple(map(pin, self.contexts)),
-                "classifier": pin(self.classifier),
+                "classifier": pin(self.classifier) if self.classifier else None,
+                "network": pin(self.network) if self.network else None,
             }
         )
 
@@ -76,9 +82,9 @@ class Pipeline:
         self, samples: Sequence[NDArray[np.float32]], quality: NDArray[np.uint8], channels: tuple[str, ...]
     ) -> Rows:
         """The features of windows, given as one array for each of `windowings`. These are overwritten."""
-        usable = quality == 0
-        if not usable.all():
-            usable[usable.sum(axis=1) < self.channels_needed(len(channels))] = False
+        if not self.features:
+            raise self._lacks("features")
+        usable = self._usable(quality)
         if selector := self.selector:
             shown = _windows(samples[-1], channels, usable)
             usable = self._call(selector, lambda: outputs.checked_selection(selector.select(shown), shown))
@@ -116,25 +122,71 @@ class Pipeline:
             self._call(context, context.heed, state)
 
     def fit(self, examples: Examples, seed: int) -> Arrays:
-        return self._call(
-            self.classifier, lambda: outputs.checked_arrays(self.classifier.fit(examples, seed))
-        )
+        classifier = self._classifier()
+        return self._call(classifier, lambda: outputs.checked_arrays(classifier.fit(examples, seed)))
 
     def adapt(self, fitted: Arrays, examples: Examples, seed: int) -> Arrays:
+        classifier = self._classifier()
         return self._call(
-            self.classifier, lambda: outputs.checked_arrays(self.classifier.adapt(fitted, examples, seed))
+            classifier, lambda: outputs.checked_arrays(classifier.adapt(fitted, examples, seed))
         )
 
     def load_classifier(self, fitted: Arrays) -> Callable[[Rows], Scores]:
         """The fitted classifier. Give it only rows that have a usable channel."""
-        score = self._call(self.classifier, self.classifier.load, fitted)
-        return lambda rows: self._call(self.classifier, lambda: outputs.checked_scores(score(rows), rows))
+        classifier = self._classifier()
+        score = self._call(classifier, classifier.load, fitted)
+        return lambda rows: self._call(classifier, lambda: outputs.checked_scores(score(rows), rows))
 
-    def _create(self, contract: type[AnyPlugin], stage: Stage) -> AnyPlugin:
-        plugin = self._catalog.create(contract, stage.plugin, stage.parameters)
-        self._identities[id(plugin)] = (kind_of(contract), stage.plugin)
-        self.versions[f"{kind_of(contract)}/{stage.plugin}"] = plugin.version
-        return plugin
+    def network_windows(self, cut: Cut, channels: tuple[str, ...]) -> Windows:
+        """What the network sees of a cut, at the bedside and in training. It shares the cut's samples."""
+        if not cut.quality.any():
+            return Windows(cut.samples[0], channels, cut.quality == 0)
+        return _windows(cut.samples[0], channels, self._usable(cut.quality))
+
+    def fit_network(self, clips: Iterator[Clip], seed: int) -> Arrays:
+        network = self._network()
+        return self._caller.learn(network, lambda given: network.fit(given, seed), clips)
+
+    def adapt_network(self, fitted: Arrays, clips: Iterator[Clip], seed: int) -> Arrays:
+        network = self._network()
+        return self._caller.learn(network, lambda given: network.adapt(fitted, given, seed), clips)
+
+    def load_network(self, fitted: Arrays) -> Callable[[Windows, Arrays], Scores]:
+        """The fitted network. Give it one stream's next windows, and that stream's state."""
+        network = self._network()
+        score = self._call(network, network.load, fitted)
+
+        def checked(windows: Windows, state: Arrays) -> Scores:
+            scores = outputs.checked_network_scores(score(windows, state), windows)
+            outputs.checked_state(state)
+            return scores
+
+        return partial(self._call, network, checked)
+
+    def resume_network(self, state: Arrays) -> None:
+        """Tell the network that the next windows do not follow on from the last."""
+        network = self._network()
+        self._call(network, network.resume, state)
+        self._call(network, outputs.checked_state, state)
+
+    def _classifier(self) -> Classifier:
+        if not self.classifier:
+            raise self._lacks("classifier")
+        return self.classifier
+
+    def _network(self) -> Network:
+        if not self.network:
+            raise self._lacks("network")
+        return self.network
+
+    def _lacks(self, stage: str) -> InputError:
+        return InputError(f"recipe '{self.recipe.name}' has no {stage}. Use a recipe that has.")
+
+    def _usable(self, quality: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        usable: NDArray[np.bool_] = quality == 0
+        if not usable.all():
+            usable[usable.sum(axis=1) < self.channels_needed(usable.shape[1])] = False
+        return usable
 
     def _column_names(self, channels: tuple[str, ...]) -> tuple[list[tuple[str, ...]], tuple[str, ...]]:
         if (known := self._names.get(channels)) is None:
@@ -152,22 +204,6 @@ class Pipeline:
 
     def _apply(self, context: Context, rows: Rows, state: Arrays) -> Rows:
         return self._call(context, lambda: outputs.checked_rows(context.apply(rows, state), rows))
-
-    def _call(self, plugin: Plugin, work: Callable[..., Result], *arguments: Any) -> Result:
-        kind, name = self._identities[id(plugin)]
-        began, failed = time.perf_counter(), True
-        try:
-            result = work(*arguments)
-            failed = False
-        except PluginUnavailableError:
-            raise
-        except Exception as error:
-            cause = str(error) if isinstance(error, ValueError | IctalError) else repr(error)
-            raise PluginError(f"{self._catalog.describe(kind, name)} failed: {cause}") from error
-        finally:
-            if self._observer:
-                self._observer(kind, name, time.perf_counter() - began, failed)
-        return result
 
 
 def _windows(samples: NDArray[np.float32], channels: tuple[str, ...], usable: NDArray[np.bool_]) -> Windows:

@@ -4,9 +4,9 @@ import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from ictal.detection.events.alarm import AlarmRule
 from ictal.detection.model.evaluation_plan import EvaluationPlan
@@ -14,6 +14,8 @@ from ictal.detection.model.schema import Schema
 from ictal.detection.model.training_plan import TrainingPlan
 from ictal.errors import InputError
 from ictal.plugin._catalog import first_problem, installed
+
+FEATURE_STAGES = ("selector", "features", "contexts", "classifier")
 
 
 class Stage(Schema):
@@ -29,7 +31,7 @@ class Stage(Schema):
 
 
 class Recipe(Schema):
-    """Everything about a detector but what it learns."""
+    """Everything about a detector but what it learns. It has a network, or features and a classifier."""
 
     name: str = Field(pattern=r"^[\w.+-]{1,64}$")
     description: str = Field("", max_length=1000)
@@ -39,12 +41,29 @@ class Recipe(Schema):
     step: float = Field(1.0, ge=0.1, le=60)
     min_channels: int = Field(2, ge=1)
     selector: Stage | None = None
-    features: tuple[Stage, ...] = Field(min_length=1, max_length=16)
+    features: tuple[Stage, ...] = Field((), max_length=16)
     contexts: tuple[Stage, ...] = Field((), max_length=16)
-    classifier: Stage
+    classifier: Stage | None = None
+    network: Stage | None = None
     alarm: AlarmRule = AlarmRule()
     training: TrainingPlan = TrainingPlan()
     evaluation: EvaluationPlan = EvaluationPlan()
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_detector(self) -> Self:
+        if self.network:
+            if mixed := [key for key in FEATURE_STAGES if getattr(self, key)]:
+                raise ValueError(f"a network reads the waveform itself, so it cannot have {mixed[0]} too")
+        elif missing := [key for key in ("features", "classifier") if not getattr(self, key)]:
+            raise ValueError(
+                f"it has no {' and no '.join(missing)}. Give [[features]] and a [classifier], or a [network]"
+            )
+        return self
+
+    def stages(self, kind: str) -> tuple[Stage, ...]:
+        """The stages of one kind of plugin, such as "feature"."""
+        single = {"selector": self.selector, "classifier": self.classifier, "network": self.network}.get(kind)
+        return (single,) if single else {"feature": self.features, "context": self.contexts}.get(kind, ())
 
 
 def load_recipe(source: str | Path, overrides: Sequence[str] = ()) -> Recipe:
@@ -79,12 +98,7 @@ def recipe_using(kind: str, plugin: str) -> Recipe | None:
     for name in installed().names("recipe"):
         with suppress(InputError):
             recipe = load_recipe(name)
-            stages = {
-                "feature": recipe.features,
-                "context": recipe.contexts,
-                "classifier": [recipe.classifier],
-            }
-            if any(stage.plugin == plugin for stage in stages.get(kind, ())):
+            if any(stage.plugin == plugin for stage in recipe.stages(kind)):
                 return recipe
     return None
 
