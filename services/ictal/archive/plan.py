@@ -54,11 +54,11 @@ def plan_many(paths: Sequence[Path], out: Path | None, report: Path | None) -> l
     root = os.path.commonpath(
         [_normalised(path) if path.is_dir() else _normalised(path).parent for path in paths]
     )
-    users = Counter(path.with_name(events_name(path)) for path in recordings)
+    name_counts = Counter(path.with_name(events_name(path)) for path in recordings)
     tasks = []
     for path, as_given in recordings.items():
         mirrored = path.relative_to(root)
-        if users[path.with_name(events_name(path))] > 1:
+        if name_counts[path.with_name(events_name(path))] > 1:
             # a.edf and a.bdf must not share their outputs.
             mirrored = mirrored.with_name(path.name.replace(".", "_"))
         events, page = mirrored.with_name(events_name(mirrored)), mirrored.with_name(_report_name(mirrored))

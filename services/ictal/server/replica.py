@@ -39,22 +39,22 @@ class Replica:
     def __init__(self, settings: Settings, database: Database | None) -> None:
         self._settings, self._database = settings, database
         self.authenticator = Authenticator(settings, database)
-        self._registry = registry = ModelRegistry(settings, database)
+        self._models = models = ModelRegistry(settings, database)
         self._file_jobs, self._plugin_jobs = JobPool(2), JobPool(4)
         quota = Quota(settings.max_jobs_per_hospital, "clips, files and plugin calls running")
         by_role: dict[str, Service] = {
             "features": FeatureService(settings, self._plugin_jobs, quota),
-            "classifiers": ClassifierService(registry, self._plugin_jobs, quota),
+            "classifiers": ClassifierService(models, self._plugin_jobs, quota),
         }
         if database:
             self._feed = ChangeFeed(database)
             self._webhook_sender = WebhookSender(database, settings.webhooks)
             self._writer = StoreWriter(database, settings, self._feed.notify)
-            self._streams = StreamRegistry(settings, database, registry, self._writer, self.authenticator)
+            self._streams = StreamRegistry(settings, database, models, self._writer, self.authenticator)
             watches = WatchHandler(settings, database, self._feed, self._writer, self.authenticator)
             by_role |= {
-                "detection": DetectionService(settings, registry, self._streams, self._file_jobs, quota),
-                "models": ModelService(settings, ModelHandlers(settings, database, registry), quota),
+                "detection": DetectionService(settings, models, self._streams, self._file_jobs, quota),
+                "models": ModelService(settings, ModelHandlers(settings, database, models), quota),
                 "events": EventService(EventHandlers(settings, database, self._feed), watches),
             }
         self.services = [by_role[role] for role in sorted(settings.roles)]
@@ -68,7 +68,7 @@ class Replica:
         await self.authenticator.refresh()
         check_exposure(self._settings, has_credentials=self.authenticator.needs_credentials)
         if "detection" in self._settings.roles:
-            await self._registry.load_default()
+            await self._models.load_default()
         if not self._database:
             # Importing the plugins could take longer than the deadline of the first call.
             for kind in ("feature", "classifier"):

@@ -61,9 +61,9 @@ class Claim:
 
 class Claimer:
     def __init__(
-        self, settings: Settings, database: Database, registry: ModelRegistry, writer: StoreWriter
+        self, settings: Settings, database: Database, models: ModelRegistry, writer: StoreWriter
     ) -> None:
-        self._settings, self._database, self._registry, self._writer = settings, database, registry, writer
+        self._settings, self._database, self._models, self._writer = settings, database, models, writer
         self._limit = asyncio.Semaphore(_CLAIMS_AT_ONCE)
 
     async def claim(self, key: StreamKey, asked: Open, layout: SignalLayout) -> Claim:
@@ -81,7 +81,7 @@ class Claimer:
             if asked.require_checkpoint and not local:
                 raise StoreUnavailableError
             opening, warnings = _continued(local, asked), [] if local else [_NO_CHECKPOINT]
-            loaded = await self._registry.get_without_database(key.hospital, opening.options.model)
+            loaded = await self._models.get_without_database(key.hospital, opening.options.model)
             detector = await self._detector(loaded, layout, opening, warnings)
             first = _resume(key, opening, detector, local, unstored, warnings)
             return Claim(key, _epoch_after(local), opening, detector, first)
@@ -102,9 +102,9 @@ class Claimer:
         warnings: list[str] = []
         try:
             if opening.options.model.name:
-                loaded = await self._registry.get_pinned(key.hospital, opening.options.model)
+                loaded = await self._models.get_pinned(key.hospital, opening.options.model)
             else:
-                loaded = await self._registry.choose(key.hospital, opening.options)
+                loaded = await self._models.choose(key.hospital, opening.options)
         except RefusalError:
             # Replicas differ during an upgrade, and a bed that is being monitored must not be dropped.
             if not (local or seen):
@@ -127,7 +127,7 @@ class Claimer:
         self, loaded: LoadedModel | None, layout: SignalLayout, opening: Open, warnings: list[str]
     ) -> StreamDetector:
         if not loaded:
-            loaded = await self._registry.default()
+            loaded = await self._models.default()
             warnings.append(_NO_MODEL)
         opening.options.model.CopyFrom(loaded.reference)
         return await asyncio.to_thread(StreamDetector, loaded, layout, opening.options, self._settings)

@@ -35,17 +35,13 @@ class StreamRegistry:
         self,
         settings: Settings,
         database: Database,
-        registry: ModelRegistry,
+        models: ModelRegistry,
         writer: StoreWriter,
         authenticator: Authenticator,
     ) -> None:
-        self._settings, self._database, self._writer, self._authenticator = (
-            settings,
-            database,
-            writer,
-            authenticator,
-        )
-        self._claimer = Claimer(settings, database, registry, writer)
+        self._settings, self._database = settings, database
+        self._writer, self._authenticator = writer, authenticator
+        self._claimer = Claimer(settings, database, models, writer)
         self._batcher = Batcher()
         self._sessions: dict[StreamKey, Session] = {}
         self._per_hospital: Counter[str] = Counter()
@@ -169,10 +165,8 @@ class StreamRegistry:
         elif self.is_full:
             reason, refusal = "full", exhausted("this replica is full. Connect again, to land on another.")
         elif self._per_hospital[hospital] >= limit:
-            reason, refusal = (
-                "hospital_limit",
-                exhausted(f"the hospital is at its limit of {limit} streams here."),
-            )
+            reason = "hospital_limit"
+            refusal = exhausted(f"the hospital is at its limit of {limit} streams here.")
         else:
             return
         metrics.STREAMS_REFUSED.labels(reason).inc()

@@ -79,7 +79,7 @@ class StoreWriter:
         return entry.pending
 
     def add_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """It replaces any checkpoint of the stream that is still waiting."""
+        """This replaces any checkpoint of the stream that is still waiting."""
         self._checkpoints[checkpoint.key] = checkpoint
         if len(self._checkpoints) > 2 * self._settings.max_streams + _BATCH_SIZE and not self._database.is_up:
             del self._checkpoints[next(key for key, kept in self._checkpoints.items() if not kept.connected)]

@@ -26,8 +26,8 @@ _KEPT_FITTED = 32
 class ClassifierService:
     descriptor = pb.DESCRIPTOR.services_by_name["ClassifierService"]
 
-    def __init__(self, registry: ModelRegistry, jobs: JobPool, quota: Quota) -> None:
-        self._registry, self._jobs, self._quota = registry, jobs, quota
+    def __init__(self, models: ModelRegistry, jobs: JobPool, quota: Quota) -> None:
+        self._models, self._jobs, self._quota = models, jobs, quota
         self._fitted: OrderedDict[tuple[str, str], Scorer] = OrderedDict()
 
     @needs("stream", RUN_PLUGINS)
@@ -55,7 +55,7 @@ class ClassifierService:
     async def _scorer(self, request: pb.ClassifyRequest, hospital: str) -> tuple[str, Scorer]:
         if request.HasField("model"):
             fields.check_model("model", request.model)
-            return "", (await self._registry.get(hospital, request.model)).model.score
+            return "", (await self._models.get(hospital, request.model)).model.score
         if request.HasField("fitted"):
             fitted_id, scorer = await self._jobs.run(_load, request.fitted)
             self._fitted[hospital, fitted_id] = scorer

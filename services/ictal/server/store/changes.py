@@ -63,13 +63,8 @@ def review(
         **verdict,
     )
     values = {**verdict, "review_time": now(), "sequence": sequence}
-    return _apply(
-        connection,
-        hospital,
-        update(schema.events).where(*events.with_id(hospital, request.id)),
-        values,
-        with_webhook,
-    )
+    change = update(schema.events).where(*events.with_id(hospital, request.id))
+    return _apply(connection, hospital, change, values, with_webhook)
 
 
 def _save(
