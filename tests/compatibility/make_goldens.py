@@ -16,7 +16,17 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from support import golden_streams as streams
 from support.cli import ictal
-from support.golden import GOLDENS, RATES, chunks, clean_eeg, new_detector, results, write_archive, write_edf
+from support.golden import (
+    GOLDENS,
+    RATES,
+    chunks,
+    clean_eeg,
+    feature_statistics,
+    new_detector,
+    results,
+    write_archive,
+    write_edf,
+)
 from support.server import Server, wait_for
 
 # That release knows its model and its recipe only as "default".
@@ -86,6 +96,11 @@ def make_results(path, options):
     write_json(path, {"options": options} | results(released_detector(**options), options["rate"]))
 
 
+def make_features(path, recipe, folder):
+    name = RELEASED_NAMES.get(recipe, recipe)
+    write_json(path, {str(rate): feature_statistics(name, rate, folder) for rate in RATES})
+
+
 def make_snapshot(path, options):
     detector = released_detector(**options)
     for chunk in chunks(options["rate"], 0, SNAPSHOT_AT):
@@ -125,6 +140,7 @@ def make_all(folder):
     dataset = write_dataset(folder / "training")
     for recipe in RECIPES:
         yield (model := f"small-{recipe}.ictal"), make_model, recipe, dataset
+        yield f"features/{recipe}.json", make_features, recipe, folder
         for rate in RATES:
             yield f"results/small-{recipe}-{rate}.json", make_results, {"model": model, "rate": rate}
     for rate in RATES:

@@ -13,7 +13,15 @@ from ictal.detection.model.recipe import load_recipe
 from ictal.detection.model_file import load_model
 from ictal.errors import InputError
 from support.cli import ictal
-from support.golden import GOLDENS, clean_eeg, new_detector, results, write_archive, write_edf
+from support.golden import (
+    GOLDENS,
+    clean_eeg,
+    feature_statistics,
+    new_detector,
+    results,
+    write_archive,
+    write_edf,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::ictal.errors.IctalWarning")
 
@@ -43,6 +51,17 @@ def test_a_model_finds_what_the_release_found(path):
     golden = json.loads(path.read_text())
 
     assert_same(results(new_detector(**golden["options"]), golden["options"]["rate"]), golden)
+
+
+@each("features/*.json")
+def test_a_recipe_computes_the_features_that_the_release_did(path, tmp_path):
+    """A small change in a feature need not cross any split of a small model's trees."""
+    for rate, golden in json.loads(path.read_text()).items():
+        found = feature_statistics(path.stem, int(rate), tmp_path)
+
+        assert list(found) == list(golden)
+        for name, (mean, spread) in golden.items():
+            assert found[name] == pytest.approx([mean, spread], rel=1e-4, abs=1e-4 * spread), name
 
 
 def test_the_permanent_names_keep_their_model_and_its_recipe():

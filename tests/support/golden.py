@@ -12,6 +12,7 @@ import edfio
 import numpy as np
 
 import ictal
+from support import cli
 
 GOLDENS = Path(__file__).parents[1] / "compatibility/goldens"
 RATES = (200, 256)
@@ -84,6 +85,17 @@ def results(detector, rate, start=0):
         "times": times.round(4).tolist(),
         "probability": [None if np.isnan(value) else float(f"{value:.6g}") for value in probability],
     }
+
+
+def feature_statistics(recipe, rate, folder):
+    """The mean and the standard deviation of each column that `ictal features` exports for a seizure."""
+    write_edf(path := folder / "features.edf", clean_eeg(rate, 80, [(40, 30, 100)]), rate)
+    result = cli.ictal("features", path, "--recipe", recipe)
+    assert result.status == 0, result.stderr
+    names, *rows = (line.split("\t")[3:] for line in result.stdout.replace("n/a", "nan").splitlines())
+    values = np.array(rows, float)
+    statistics = zip(np.nanmean(values, axis=0), np.nanstd(values, axis=0), strict=True)
+    return {name: [float(f"{x:.7g}") for x in pair] for name, pair in zip(names, statistics, strict=True)}
 
 
 def write_edf(path, samples, rate):
