@@ -29,10 +29,10 @@ print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
 """
 
 
-def bipolar_loop(seed: int, seizures: list[tuple[float, float]]) -> tuple[bytes, bytes]:
+def bipolar_loop(seed: int, seizures: list[tuple[float, float]], channels: str) -> tuple[bytes, bytes]:
     """The header of an hour of EDF, and the records of a part of it."""
     simulation = simulate(LOOP, seizures, seed=seed, rate=RATE)
-    montage = derive_montage(simulation.labels, "full")
+    montage = derive_montage(simulation.labels, channels)
     pairs = np.clip(montage.weights @ simulation.samples[list(montage.inputs)], -3200, 3200)
     signals = [
         edfio.EdfSignal(row, RATE, label=label.upper(), physical_dimension="uV", physical_range=(-3200, 3200))
@@ -43,11 +43,12 @@ def bipolar_loop(seed: int, seizures: list[tuple[float, float]]) -> tuple[bytes,
     return content[:236] + f"{HOUR:<8}".encode() + content[244:size], content[size:]
 
 
-def write_patient(root: Path, number: int, hours: int) -> None:
+def write_patient(root: Path, number: int, hours: int, channels: str) -> None:
     """Hour-long files and their summary. One hour in five has a seizure, in its middle."""
     case = f"chb{number:02}"
-    (root / case).mkdir(exist_ok=True)
-    (header, quiet), (_, seizing) = bipolar_loop(number, []), bipolar_loop(100 + number, [SEIZURE])
+    (root / case).mkdir(parents=True)
+    header, quiet = bipolar_loop(number, [], channels)
+    _, seizing = bipolar_loop(100 + number, [SEIZURE], channels)
     summary = []
     for hour in range(hours):
         name, count = f"{case}_{hour + 1:02}.edf", int(hour % 5 == 0)
@@ -73,20 +74,24 @@ def measure(hours: int, *arguments: str | Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, nargs="+", default=[10, 100], help="multiples of 5")
-    parser.add_argument("--recipe", default="default")
+    parser.add_argument("--recipe", default="ictal-1")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="as in ictal train")
     parser.add_argument("--train-only", action="store_true")
+    parser.add_argument("--mixed", action="store_true", help="give three of the patients one channel")
+    parser.add_argument("--cross-validate", action="store_true", help="evaluate the recipe, not its model")
     options = parser.parse_args()
     changes = [word for change in options.set for word in ("--set", change)]
     for hours in options.hours:
         with TemporaryDirectory() as folder:
             root, model = Path(folder), Path(folder, "model.ictal")
             for number in range(1, PATIENTS + 1):
-                write_patient(root, number, hours // PATIENTS)
+                channels = "O1-O2" if options.mixed and number > 2 else "full"
+                write_patient(root / channels, number, hours // PATIENTS, channels)
             measure(hours, "train", root, "--recipe", options.recipe, *changes, "--out", model)
             if options.train_only:
                 continue
-            result = json.loads(measure(hours, "evaluate", root, "--model", model, "--json"))
+            scored = ["--recipe", options.recipe, *changes] if options.cross_validate else ["--model", model]
+            result = json.loads(measure(hours, "evaluate", root, *scored, "--json"))
             if round(result["events"]["hours"]) != hours:
                 sys.exit(f"Only {result['events']['hours']} of {hours} h were evaluated.")
 

@@ -86,7 +86,9 @@ def test_no_model_is_trained_on_a_mixup_partner_from_its_test_fold(recordings, m
     models_by_path = evaluation.CrossValidation(recordings, recipe, ["patient"], Workers()).models_by_path[
         "patient"
     ]
-    for job in jobs:
+    blending = [job for job in jobs if job.source.seizures]
+    assert len(blending) == 2
+    for job in blending:
         assert [models_by_path[partner.path].assignment for partner in job.partners] == [
             models_by_path[job.source.path].assignment
         ] * 2

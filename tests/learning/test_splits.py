@@ -10,9 +10,10 @@ from ictal.detection.model.recipe import load_recipe
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
 from ictal.errors import IctalWarning, InputError
+from ictal.learning.evaluation.sources import source_folds, sources_of
 from ictal.learning.evaluation.splits import assign_folds, patient_folds
 from ictal.learning.training.epoching import Epoching
-from ictal.learning.training.fit import eligible
+from ictal.learning.training.selection import eligible
 
 ENDS = np.arange(4.0, 400)
 
@@ -20,6 +21,61 @@ ENDS = np.arange(4.0, 400)
 def recording(patient, run, *onsets, age=5):
     seizures = tuple(Span(onset, 20) for onset in onsets)
     return AnnotatedRecording(Path(f"{patient}/{run}.edf"), "set", patient, age, seizures)
+
+
+def people(dataset, names, *onsets):
+    seizures = tuple(Span(onset, 20) for onset in onsets)
+    return [AnnotatedRecording(Path(dataset, name), dataset, name, 5, seizures) for name in names]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_name_has_one_fold_in_all_data_sets_and_each_data_set_is_spread(seed):
+    recordings = people("main", "abcdefgh", 50) + people("onsets", "aceg", 50) + people("sleep", "bstu")
+    recordings += [one for name in "wxyz" for one in people(f"only-{name}", name)]
+    folds = patient_folds(recordings, 4, seed)
+    assert all(folds[f"main/{name}"] == folds[f"onsets/{name}"] for name in "aceg")
+    assert folds["main/b"] == folds["sleep/b"]
+    for start, counts in {"main": [2] * 4, "onsets": [1] * 4, "only": [1] * 4}.items():
+        assert np.bincount([fold for key, fold in folds.items() if key.startswith(start)]).tolist() == counts
+    assert len({folds[f"sleep/{name}"] for name in "bstu"}) >= 3
+
+
+def test_without_shared_names_people_are_dealt_in_turn():
+    recordings = people("x", "abc", 50) + people("x", "de") + people("y", "fg", 50) + people("y", "hij")
+    order = np.random.default_rng(3).permutation([f"{one.dataset}/{one.patient}" for one in recordings])
+    order = sorted(order, key=lambda key: (key[-1] not in "abcfg", key[0]))
+    assert patient_folds(recordings, 4, 3) == {key: index % 4 for index, key in enumerate(order)}
+
+
+def test_data_sets_linked_by_a_name_are_one_source():
+    recordings = people("w", "a") + people("x", "b") + people("y", "ab") + people("z", "c")
+    assert sources_of(recordings) == [("w", "x", "y"), ("z",)]
+
+
+def test_if_names_link_everything_each_folder_is_a_source_with_a_warning():
+    with pytest.warns(IctalWarning, match="each folder is taken as a source"):
+        assert sources_of(people("x", "12") + people("y", "12")) == [("x",), ("y",)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sources_with_seizures_are_spread_over_the_folds(seed):
+    recordings = [one for name in "abcdefg" for one in people(name, name, *[50] * (name < "d"))]
+    folds = source_folds(recordings, 3, seed, {})
+    assert sorted(fold[0] for fold in folds) == [("a",), ("b",), ("c",)]
+    assert sorted(map(len, folds)) == [2, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("others", "weights", "message"),
+    [
+        ([], {}, "needs two sources, and this data has 1"),
+        (people("y", "c"), {}, "nothing to learn from"),
+        (people("y", "c", 50), {"y": 0}, "nothing to learn from"),
+    ],
+)
+def test_a_split_by_data_set_needs_two_sources_to_learn_from(others, weights, message):
+    with pytest.raises(InputError, match=message):
+        source_folds(people("x", "ab", 50) + others, 4, 0, weights)
 
 
 def test_a_patient_lies_in_one_fold_and_those_with_seizures_are_spread():

@@ -13,6 +13,7 @@ from ictal_plugins.default.network import Floats, Weights, backward, forward, sh
 _BATCH = 96
 # The share of the channels that each batch in turn may see: from a whole head down to a wearable.
 _SEEN = (1, 1, 2 / 3, 1 / 3, 1 / 3, 1 / 6, 1 / 9, 1 / 9)
+_WHOLE_HEAD = 18
 _WARM_UP = 50
 # Some marked seizure windows show nothing on the scalp. One that scores well under this is down-weighted.
 _LABEL_NOISE_LEVEL = 0.1
@@ -40,13 +41,15 @@ class TrainingSet:
         """Standardised inputs with `noise` added, which channels of them are usable, and the targets."""
         _, channels, columns = self.values.shape
         most = _BATCH * channels
+        # A mix of montages has more channels between them than any one head.
+        head = min(channels, max(int(self.usable.sum(axis=1).max()), _WHOLE_HEAD))
         # Drawing fresh noise for each batch would cost as much as learning from it.
         shifts = random.standard_normal((4 * most, columns + 2), np.float32) * np.float32(noise)
         shifts[:, :columns] -= self.centre / self.scale
         shifts[:, :columns] *= self.shown
         factors = self.shown / self.scale
         for number, drawn in enumerate(random.choice(len(self.targets), (count, _BATCH), p=self.chances)):
-            seen = max(round(channels * _SEEN[number % len(_SEEN)]), 1)
+            seen = max(round(head * _SEEN[number % len(_SEEN)]), 1)
             chosen = np.argsort(random.random((_BATCH, channels)) + ~self.usable[drawn])[:, :seen]
             usable = self.usable[drawn[:, None], chosen]
             values = self.values[drawn[:, None], chosen]

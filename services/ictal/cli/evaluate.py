@@ -10,9 +10,10 @@ from ictal.cli.console import number, percent
 from ictal.detection.model.recipe import Recipe, load_recipe
 from ictal.detection.model_file import load_model
 from ictal.eeg.datasets.load import AnnotatedRecording, load_datasets
-from ictal.eeg.text import counted
+from ictal.eeg.text import counted, for_terminal
 from ictal.errors import InputError
 from ictal.learning.evaluation.evaluate import (
+    BETWEEN_PATIENTS,
     CrossValidation,
     check_montage,
     evaluate_model,
@@ -24,7 +25,7 @@ from ictal.learning.evaluation.figures import figures
 from ictal.learning.evaluation.held_out import Conditions
 from ictal.learning.evaluation.splits import SplitName
 from ictal.learning.training.fingerprints import learnt_from
-from ictal.learning.training.fit import eligible
+from ictal.learning.training.selection import eligible
 from ictal.parallel import Workers
 from ictal.report.pictures import check_picture
 from ictal.report.tradeoff import draw_tradeoff
@@ -33,6 +34,7 @@ _SWEEP = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.997)
 _TITLES = {
     None: "The model as it is. The figures flatter it if it was trained on any of these patients.",
     "patient": "Split by patient: nobody is scored by a model that saw them.",
+    "dataset": "Split by data set: no source is scored by a model that saw any of it.",
     "seizure": "Split by seizure: the model saw the patient, but not this seizure or the signal around it.",
     "windows": "Shuffled windows (OPTIMISTIC): neighbours of each scored window were trained on.",
 }
@@ -82,7 +84,7 @@ def command(
         console.warn(
             f"A model is measured as it is, so --split {split} has no effect. Use --recipe to split."
         )
-    if per_patient and split == "patient":
+    if per_patient and split in BETWEEN_PATIENTS:
         raise InputError("--per-patient needs a split within patients. Add --split seizure.")
     if plot:
         check_picture(plot)
@@ -94,7 +96,7 @@ def command(
         if plan is None:
             fitted = load_model(model)
             plan = fitted.recipe
-            check_montage(recordings, plan, montage)
+            recordings = check_montage(recordings, plan, montage)
             seen = learnt_from(fitted, recordings)
             if seen:
                 console.warn(
@@ -104,21 +106,20 @@ def command(
             measured = figures(evaluate_model(recordings, fitted, conditions, workers))
             results = [measured | {"split": None, "optimistic": bool(seen), "trained_on": seen}]
         else:
-            kept = eligible(recordings, plan)
-            if left_out := len(recordings) - len(kept):
-                console.warn(f"The recipe's age limit leaves out {counted(left_out, 'recording')}.")
-            check_montage(kept, plan, montage)
+            check_montage(eligible(recordings, plan), plan, montage)
             splits = _with_honest_split(recordings, plan) if split == "windows" else [split]
-            by_split = CrossValidation(recordings, plan, splits, workers, seed).results(conditions)
+            validation = CrossValidation(recordings, plan, splits, workers, seed)
+            by_split = validation.results(conditions)
             results = [
                 figures(by_split[name])
                 | {
                     "split": name,
                     "optimistic": name == "windows",
-                    "folds": plan.evaluation.folds,
-                    "per_patient": plan.evaluation.per_patient and name != "patient",
+                    "folds": len(validation.sources) or plan.evaluation.folds,
+                    "per_patient": plan.evaluation.per_patient and name not in BETWEEN_PATIENTS,
                     "seed": seed,
                 }
+                | ({"sources": validation.sources} if name == "dataset" else {})
                 for name in splits
             ]
     if as_json:
@@ -148,6 +149,8 @@ def _say(result: dict[str, Any]) -> None:
     if result["split"]:
         owners = "one classifier for each patient" if result["per_patient"] else "one classifier for all"
         console.say(f"{result['folds']} folds, {owners}, seed {result['seed']}.")
+    for fold, sources in enumerate(result.get("sources", ()), start=1):
+        console.say(for_terminal(f"Fold {fold}: {', '.join(' + '.join(source) for source in sources)}"))
     console.say(f"{result['window_count']} windows; {percent(result['assessed'])} of the time was assessed.")
     console.say()
     console.say_table(

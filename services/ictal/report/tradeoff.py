@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _LABELS = {
     None: "the model as it is",
     "patient": "split by patient",
+    "dataset": "split by data set",
     "seizure": "split by seizure",
     "windows": "shuffled windows (optimistic)",
 }

@@ -30,7 +30,7 @@ class Staging(Schema):
 
 
 class TrainingPlan(Schema):
-    """Which windows a recipe learns from."""
+    """Which windows a recipe learns from. `weights` says how much each data set counts, by folder name."""
 
     copies: int = Field(1, ge=1, le=32)
     gain: tuple[PositiveFloat, PositiveFloat] = (1.0, 1.0)
@@ -39,3 +39,12 @@ class TrainingPlan(Schema):
     carry_over: bool = False
     max_megabytes: float = Field(500, gt=0)
     scenes: Staging | None = None
+    weights: dict[str, NonNegativeFloat] = Field(default={})
+
+    def weight_of(self, dataset: str) -> float:
+        return self.weights.get(dataset, 1.0)
+
+    @property
+    def most_bytes(self) -> float:
+        """The limit on all examples: `max_megabytes` away from seizures, and as much again around them."""
+        return 2e6 * self.max_megabytes

@@ -4,13 +4,17 @@ Scenes with and without a seizure are mixed in the same way, so that mixing does
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.eeg.channels.montage import Montage
+from ictal.detection.model.recipe import Recipe
+from ictal.detection.windows.inputs import montage_for_recipe
+from ictal.eeg.channels.montage import Montage, derive_montage
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.recording import Span
+from ictal.errors import InputError
 from ictal.learning.augmentation.patient_signals import PatientSignals
 
 # The partner's amplitude, relative to the patient's own background.
@@ -25,6 +29,15 @@ def size_of(samples: NDArray[np.float32], rate: float) -> float:
     """About the typical channel's standard deviation, without offsets and drift."""
     lag = round(rate / 8)
     return float(np.median(np.nan_to_num(samples[:, lag:] - samples[:, :-lag]).std(axis=1))) / 1.2
+
+
+def partner_montage(recipe: Recipe, channels: tuple[str, ...], labels: Sequence[str]) -> Montage:
+    """The patient's `channels` from a partner with these labels, or failing that the partner's own."""
+    own = montage_for_recipe(recipe, labels)
+    if own.channels != channels:
+        with suppress(InputError):
+            return derive_montage(labels, channels, signals=recipe.signals)
+    return own
 
 
 class MixupSources:

@@ -15,6 +15,7 @@ from ictal.eeg.recording import Recording, Span
 # Marks are seldom exact, so signal this near a seizure is not used as background.
 _MARGIN = 5.0
 _SHORTEST_SPAN = 5.0
+_MOST_OPEN = 32
 
 
 class PatientSignals:
@@ -29,6 +30,8 @@ class PatientSignals:
 
     def open(self, source: AnnotatedRecording) -> tuple[Recording, Montage]:
         if source.path not in self._opened:
+            if len(self._opened) >= _MOST_OPEN:
+                del self._opened[next(iter(self._opened))]
             recording = source.open()
             with about(source.path):
                 self._opened[source.path] = recording, self._montage_for(recording.labels)

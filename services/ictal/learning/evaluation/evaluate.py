@@ -8,10 +8,8 @@ from pathlib import Path
 from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
 from ictal.detection.model.recipe import Recipe
-from ictal.detection.windows.inputs import montage_for_recipe
-from ictal.eeg.channels.montage import is_auto
+from ictal.eeg.channels.montage import Montage, is_auto
 from ictal.eeg.datasets.load import AnnotatedRecording
-from ictal.eeg.messages import about
 from ictal.eeg.text import listed
 from ictal.errors import IctalWarning, InputError
 from ictal.learning.evaluation.held_out import (
@@ -21,13 +19,26 @@ from ictal.learning.evaluation.held_out import (
     RecordingResult,
     evaluate,
 )
-from ictal.learning.evaluation.splits import FoldAssignment, SplitName, TimeSplit, assign_folds, by_patient
+from ictal.learning.evaluation.sources import Source, source_folds
+from ictal.learning.evaluation.splits import (
+    FoldAssignment,
+    SplitName,
+    TimeSplit,
+    assign_folds,
+    assign_sources,
+    by_patient,
+)
 from ictal.learning.evaluation.thresholds import cross_calibrated
 from ictal.learning.training.carry_over import starting_states
 from ictal.learning.training.epoching import Epoching, narrowed
-from ictal.learning.training.examples import LabelledRows, collect_labelled_rows, patient_of
-from ictal.learning.training.fit import eligible, fit_model
+from ictal.learning.training.examples import collect_labelled_rows, patient_of, person_of
+from ictal.learning.training.fit import fit_model
+from ictal.learning.training.labelled_rows import LabelledRows
+from ictal.learning.training.selection import eligible, montages_of, readable, selected
 from ictal.parallel import Workers
+
+# These keep whole people out of training, so they can hold out thresholds too.
+BETWEEN_PATIENTS = ("patient", "dataset")
 
 
 def evaluate_model(
@@ -42,7 +53,10 @@ def evaluate_model(
 
 
 class CrossValidation:
-    """A recipe fitted once for each fold of each split. No model scores a window that it was trained on."""
+    """A recipe fitted once for each fold of each split. No model scores a window that it was trained on.
+
+    `sources` lists those of each fold of the split by data set, if that is among the splits.
+    """
 
     def __init__(
         self,
@@ -52,11 +66,18 @@ class CrossValidation:
         workers: Workers,
         seed: int = 0,
     ) -> None:
-        self.recordings = kept = eligible(recordings, recipe)
+        self.recordings = kept = selected(recordings, recipe)
+        folds = recipe.evaluation.folds
+        self.sources: list[list[Source]] = []
+        if "dataset" in splits:
+            self.sources = source_folds(kept, folds, seed, recipe.training.weights)
         assignments = {
-            split: assign_folds(kept, split, recipe.evaluation.folds, recipe.step, seed) for split in splits
+            split: assign_sources(kept, self.sources)
+            if split == "dataset"
+            else assign_folds(kept, split, folds, recipe.step, seed)
+            for split in splits
         }
-        pipeline = Pipeline(recipe)
+        self._pipeline = pipeline = Pipeline(recipe)
         self._workers = workers
         self._has_budget = recipe.alarm.budget is not None
         self._epoching = Epoching(kept, pipeline)
@@ -76,18 +97,34 @@ class CrossValidation:
     def results(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
         """For each split, how its models do on what was held out from them.
 
-        If the recipe has a budget of false alarms, a split by patient also holds out the thresholds.
+        If the recipe has a budget of false alarms, splits by patient and data set also hold out thresholds.
         """
-        if self._has_budget and "patient" in self.models_by_path:
-            traces = self.as_fitted(Conditions(conditions.montage))["patient"]
-            self.models_by_path["patient"] = cross_calibrated(self.models_by_path["patient"], traces)
-        return self.as_fitted(conditions)
+        between = [split for split in self.models_by_path if split in BETWEEN_PATIENTS]
+        if self._has_budget and between:
+            traces = self.as_fitted(Conditions(conditions.montage))
+            for split in between:
+                self.models_by_path[split] = cross_calibrated(self.models_by_path[split], traces[split])
+            del traces
+        results = self.as_fitted(conditions)
+        if not all(results.values()):
+            raise InputError(
+                "no recording that can give this montage has a model to score it. "
+                "Add recordings with seizures, or use --montage auto."
+            )
+        return results
 
     def as_fitted(self, conditions: Conditions) -> dict[SplitName, list[RecordingResult]]:
-        """The results, at whatever thresholds the models have now."""
+        """The results, at whatever thresholds the models have now, of recordings that give the montage."""
+        recipe, wanted = self._pipeline.recipe, conditions.montage
+        montages = zip(self.recordings, montages_of(self.recordings, recipe, wanted), strict=True)
+        scored = [source for source, montage in montages if isinstance(montage, Montage)]
+        starts = self._starts
+        if not is_auto(wanted) and wanted != recipe.montage:
+            # What contexts remember of one set of channels does not fit another.
+            starts = starting_states(scored, self._pipeline, self._workers, wanted)
         jobs = [
-            EvaluationJob(source, self._starts.get(source.path), own, conditions)
-            for source in self.recordings
+            EvaluationJob(source, starts.get(source.path), own, conditions)
+            for source in scored
             if (
                 own := [
                     models_by_path[source.path]
@@ -117,29 +154,29 @@ def for_montage(recipe: Recipe, montage: str) -> Recipe:
     return recipe if is_general or is_auto(montage) else recipe.model_copy(update={"montage": montage})
 
 
-def check_montage(recordings: Sequence[AnnotatedRecording], recipe: Recipe, montage: str) -> None:
-    """Refuse now a recording that would be refused after all the training, and warn of approximations."""
-    approximate = 0
-    for source in recordings:
-        labels = source.open().labels
-        with about(source.path):
-            approximate += montage_for_recipe(recipe, labels, montage).approximate
-    if approximate:
+def check_montage(
+    recordings: Sequence[AnnotatedRecording], recipe: Recipe, montage: str
+) -> list[AnnotatedRecording]:
+    """The recordings that can be scored on the montage. Warns now of the rest, and of approximations."""
+    montages = readable(recordings, recipe, "auto" if is_auto(montage) else montage)
+    if approximate := sum(own.approximate for own in montages.values()):
         warnings.warn(
             f"In {approximate} recording(s) the electrodes share no reference, as in a bipolar montage, so "
             f"the single electrodes that '{recipe.name}' reads are approximate.",
             IctalWarning,
             stacklevel=2,
         )
+    return list(montages)
 
 
 def honest_split(recordings: Sequence[AnnotatedRecording], recipe: Recipe) -> SplitName | None:
     """The split to show beside shuffled windows: the one nearest to how the recipe would be used, if any."""
-    counts = [sum(len(r.seizures) for r in own) for own in by_patient(eligible(recordings, recipe)).values()]
+    kept = eligible(recordings, recipe)
+    counts = [sum(len(r.seizures) for r in own) for own in by_patient(kept).values()]
     if sum(counts) < 2:
         return None
     is_personal = recipe.evaluation.per_patient and max(counts) > 1
-    return "seizure" if is_personal or sum(count > 0 for count in counts) < 2 else "patient"
+    return "seizure" if is_personal or len({person_of(r) for r in kept if r.seizures}) < 2 else "patient"
 
 
 def without_patients(
@@ -166,7 +203,7 @@ def _fit_folds(
     seed: int,
 ) -> dict[Path, FoldModels]:
     """The fitted models for each recording that has any."""
-    per_patient = pipeline.recipe.evaluation.per_patient and split != "patient"
+    per_patient = pipeline.recipe.evaluation.per_patient and split not in BETWEEN_PATIENTS
     groups = by_patient(recordings) if per_patient else {"": list(recordings)}
     models_by_path, short = {}, set()
     for group in groups.values():

@@ -69,12 +69,18 @@ def mean_shares(patients: Sequence[Shares]) -> Shares:
 
 
 def _window_figures(results: Sequence[RecordingResult]) -> Shares:
-    from sklearn.metrics import roc_auc_score
-
     labels = np.concatenate([result.labels for result in results])
     called = np.concatenate([result.probability >= result.threshold for result in results])
-    probability = np.concatenate([result.probability for result in results])
-    has_both = labels.any() and not labels.all()
-    return verdict_figures(labels, called) | {
-        "auc": float(roc_auc_score(labels, probability)) if has_both else None
-    }
+    return verdict_figures(labels, called) | {"auc": _auc(results)}
+
+
+def _auc(results: Sequence[RecordingResult]) -> float | None:
+    """The chance that a seizure window outscores another. Only seizure windows are sorted, to save memory."""
+    ictal = np.sort(np.concatenate([result.probability[result.labels] for result in results]))
+    pairs = losses = 0.0
+    for result in results:
+        others = result.probability[~result.labels]
+        pairs += len(ictal) * len(others)
+        # A tie counts as half.
+        losses += int((ictal.searchsorted(others, "left") + ictal.searchsorted(others, "right")).sum()) / 2
+    return share(pairs - losses, pairs)

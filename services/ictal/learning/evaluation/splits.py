@@ -1,6 +1,7 @@
 """Share data out among the folds of a cross-validation."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import InputError
-from ictal.learning.training.examples import patient_of
+from ictal.learning.evaluation.sources import Source
+from ictal.learning.training.examples import patient_of, person_of
 
-SplitName = Literal["patient", "seizure", "windows"]
+SplitName = Literal["patient", "seizure", "windows", "dataset"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,11 @@ FoldAssignment = TimeSplit | WindowSplit
 
 
 def assign_folds(
-    recordings: Sequence[AnnotatedRecording], split: SplitName, folds: int, step: float, seed: int
+    recordings: Sequence[AnnotatedRecording],
+    split: Literal["patient", "seizure", "windows"],
+    folds: int,
+    step: float,
+    seed: int,
 ) -> dict[Path, FoldAssignment]:
     """How each recording's windows fall into folds."""
     if split == "seizure":
@@ -71,6 +77,14 @@ def assign_folds(
     return {recording.path: TimeSplit((fold_of[patient_of(recording)],)) for recording in recordings}
 
 
+def assign_sources(
+    recordings: Sequence[AnnotatedRecording], folds: Sequence[Sequence[Source]]
+) -> dict[Path, FoldAssignment]:
+    """Each recording whole in the fold of its source."""
+    fold_of = {name: fold for fold, sources in enumerate(folds) for source in sources for name in source}
+    return {recording.path: TimeSplit((fold_of[recording.dataset],)) for recording in recordings}
+
+
 def by_patient(recordings: Sequence[AnnotatedRecording]) -> dict[str, list[AnnotatedRecording]]:
     """Each patient's recordings, in the order of their paths."""
     patients: dict[str, list[AnnotatedRecording]] = {}
@@ -80,17 +94,33 @@ def by_patient(recordings: Sequence[AnnotatedRecording]) -> dict[str, list[Annot
 
 
 def patient_folds(recordings: Sequence[AnnotatedRecording], folds: int, seed: int) -> dict[str, int]:
-    """Each patient's fold. Those with seizures, and each data set, are spread evenly."""
-    seizing = {patient_of(recording) for recording in recordings if recording.seizures}
+    """The fold of each `patient_of`. A name has one fold in all data sets.
+
+    People with seizures, and each data set, are spread evenly.
+    """
+    seizing = {person_of(recording) for recording in recordings if recording.seizures}
     if len(seizing) < 2:
         raise InputError(
-            f"a split by patient needs two patients with seizures, and this data has {len(seizing)}. "
-            "Add patients, or use --split seizure."
+            f"a split by patient needs two patients with seizures, and this data has {len(seizing)} "
+            "(a name is one patient in all folders). Add patients, or use --split seizure."
         )
-    datasets = {patient_of(recording): recording.dataset for recording in recordings}
-    patients = [str(name) for name in np.random.default_rng(seed).permutation(sorted(datasets))]
-    patients.sort(key=lambda patient: (patient not in seizing, datasets[patient]))
-    return {patient: index % folds for index, patient in enumerate(patients)}
+    datasets: dict[str, set[str]] = {}
+    for recording in sorted(recordings, key=patient_of):
+        datasets.setdefault(person_of(recording), set()).add(recording.dataset)
+    people = [str(name) for name in np.random.default_rng(seed).permutation(list(datasets))]
+    people.sort(key=lambda person: (person not in seizing, sorted(datasets[person])))
+    linked = {name for own in datasets.values() if len(own) > 1 for name in own}
+    dealt: Counter[tuple[str, int]] = Counter()
+    fold_of: dict[str, int] = {}
+    waiting: list[int] = []
+    for person in people:
+        # Each round gives every fold one person. Data sets that share people are not dealt in one run,
+        # so theirs go to the waiting fold that has fewest of them.
+        waiting = waiting or list(range(folds))
+        crowding = [sum(dealt[name, fold] for name in datasets[person] & linked) for fold in waiting]
+        fold_of[person] = waiting.pop(crowding.index(min(crowding)))
+        dealt.update((name, fold_of[person]) for name in datasets[person])
+    return {patient_of(recording): fold_of[person_of(recording)] for recording in recordings}
 
 
 def _by_seizure(

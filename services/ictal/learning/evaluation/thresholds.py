@@ -87,7 +87,7 @@ def with_points(model: Model, points: Sequence[OperatingPoint]) -> Model:
 def cross_calibrated(
     models_by_path: Mapping[Path, FoldModels], traces: Sequence[Trace]
 ) -> dict[Path, FoldModels]:
-    """The models of a split by patient, with each fold's thresholds chosen on the other folds' patients."""
+    """The models of a split by patient or data set, with each fold's thresholds chosen on the others."""
     models = {}
     for fold, model in {
         fold: one for fold_models in models_by_path.values() for fold, one in fold_models.by_fold.items()

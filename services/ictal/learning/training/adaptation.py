@@ -8,8 +8,10 @@ from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import InputError
-from ictal.learning.training.examples import collect_labelled_rows, patient_of
-from ictal.learning.training.fit import described, examples_of
+from ictal.learning.training.examples import collect_labelled_rows, person_of
+from ictal.learning.training.fit import described
+from ictal.learning.training.joining import examples_of
+from ictal.learning.training.selection import readable
 from ictal.parallel import Workers
 
 # A few recordings are cheap to augment, and the model would otherwise overfit them.
@@ -20,11 +22,13 @@ def adapt(
     model: Model, recordings: Sequence[AnnotatedRecording], seed: int = 0, workers: Workers | None = None
 ) -> Model:
     """The model after more learning. It keeps its thresholds, but not what was measured at them."""
-    if (patients := len({patient_of(recording) for recording in recordings})) != 1:
+    if (patients := len({person_of(recording) for recording in recordings})) != 1:
         raise InputError(
             f"a model is adapted to one patient, but the data has {patients}. Give one patient's folder."
         )
-    plan = model.recipe.training
+    recordings = list(readable(recordings, model.recipe))
+    # The weights were for the data sets that the model was first trained on.
+    plan = model.recipe.training.model_copy(update={"weights": {}})
     plan = plan.model_copy(update={"copies": max(plan.copies, _COPIES)}) if plan.scenes else plan
     pipeline = Pipeline(model.recipe.model_copy(update={"training": plan}))
     training_rows = collect_labelled_rows(recordings, pipeline, seed, workers or Workers())

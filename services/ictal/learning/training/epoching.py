@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ictal.detection.model.pipeline import Pipeline
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import IctalWarning
-from ictal.learning.training.examples import LabelledRows, patient_of, window_labels
+from ictal.learning.training.examples import patient_of, window_labels
+from ictal.learning.training.labelled_rows import LabelledRows
 
 
 class Epoching:

@@ -1,52 +1,47 @@
 """Turn annotated recordings into labelled rows, in bounded memory."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictal.detection.model.pipeline import Pipeline
+from ictal.detection.model.pipeline import WHOLE_HEAD, Pipeline
 from ictal.detection.model.training_plan import Staging, TrainingPlan
 from ictal.detection.scoring.extraction import contextualise_recording, measure_signal
 from ictal.detection.windows.inputs import montage_for_recipe
 from ictal.eeg.datasets.load import AnnotatedRecording
+from ictal.eeg.messages import about
 from ictal.eeg.readers.plausibility import check_signals
 from ictal.eeg.recording import Span
+from ictal.eeg.text import counted, listed, quoted
+from ictal.errors import IctalWarning
 from ictal.learning.augmentation.augmenter import Augmenter, excerpts
-from ictal.learning.augmentation.mixup import MixupSources
+from ictal.learning.augmentation.mixup import MixupSources, partner_montage
 from ictal.learning.augmentation.patient_signals import PatientSignals
+from ictal.learning.training.labelled_rows import LabelledRows, RowSample, row_bytes
+from ictal.learning.training.selection import weighted
 from ictal.parallel import Workers
-from ictal.plugin import Arrays, Rows
+from ictal.plugin import Arrays
 
 # The part of a seizure in which an alarm is of most use, and from which most windows are kept.
 _EARLY_SECONDS = 25.0
 
 
-@dataclass(frozen=True, eq=False)
-class LabelledRows:
-    """One recording's training data: rows as the classifier sees them, and when their windows end."""
-
-    source: AnnotatedRecording
-    duration: float
-    rows: Rows
-    labels: NDArray[np.bool_]
-    ends: NDArray[np.float64]
-    blended: NDArray[np.bool_]
-
-    def only(self, windows: NDArray[np.bool_]) -> "LabelledRows":
-        kept = (self.labels[windows], self.ends[windows], self.blended[windows])
-        return LabelledRows(self.source, self.duration, self.rows[windows], *kept)
-
-
 def patient_of(recording: AnnotatedRecording) -> str:
     """A name that no patient of another data set shares."""
     return f"{recording.dataset}/{recording.patient}"
+
+
+def person_of(recording: AnnotatedRecording) -> str:
+    """The patient's name, which is taken to mean the same person in every data set."""
+    return recording.patient.removeprefix("sub-")
 
 
 def window_labels(ends: NDArray[np.float64], window: float, seizures: Sequence[Span]) -> NDArray[np.bool_]:
@@ -66,29 +61,28 @@ def collect_labelled_rows(
     starts: Mapping[Path, list[Arrays]] | None = None,
     fold_of: Callable[[AnnotatedRecording], Hashable] = lambda _: 0,
 ) -> list[LabelledRows]:
-    """The rows of each recording that has an assessable window. Its contexts begin from `starts`.
+    """The rows of each recording that has a weight and an assessable window. Contexts begin from `starts`.
 
     Only recordings of the same fold are blended, so that no model is trained on its test patients.
     """
-    allowance = pipeline.recipe.training.max_megabytes * 1e6 / max(len(recordings), 1)
-    patients: dict[str, list[AnnotatedRecording]] = {}
-    for source in recordings:
-        patients.setdefault(patient_of(source), []).append(source)
-    partners: dict[Hashable, list[AnnotatedRecording]] = {}
-    for own in patients.values():
-        for source in [] if any(one.seizures for one in own) else own:
-            partners.setdefault(fold_of(source), []).append(source)
-    jobs = [
-        _LabellingJob(
-            source,
-            patients[patient_of(source)],
-            partners.get(fold_of(source), []),
-            (starts or {}).get(source.path, pipeline.new_states()),
+    plan, recordings = pipeline.recipe.training, weighted(recordings, pipeline.recipe)
+    jobs, channels = _jobs(recordings, pipeline, starts or {}, fold_of)
+    allowance = plan.max_megabytes * 1e6 / max(len(recordings), 1)
+    sample = RowSample(plan.most_bytes, channels, np.random.default_rng(seed))
+    work = partial(_label_recording, pipeline, seed, allowance, channels)
+    for labelled in workers.map(work, jobs, "Measuring"):
+        if labelled:
+            sample.add(labelled)
+    training_rows = sample.parts
+    if empty := set(recordings) - {labelled.source for labelled in training_rows}:
+        datasets = listed(sorted({quoted(source.dataset) for source in empty}))
+        warnings.warn(
+            f"Left out of training: {counted(len(empty), 'recording')} of {datasets}, with no window to "
+            "learn from. Check their length and quality, or raise training.max_megabytes.",
+            IctalWarning,
+            stacklevel=2,
         )
-        for source in recordings
-    ]
-    training_rows = workers.map(partial(_label_recording, pipeline, seed, allowance), jobs, "Measuring")
-    return [labelled for labelled in training_rows if labelled]
+    return _with_whole_head_named(training_rows, pipeline)
 
 
 class _LabellingJob(NamedTuple):
@@ -98,25 +92,78 @@ class _LabellingJob(NamedTuple):
     start: list[Arrays]
 
 
-_Part = tuple[Rows, NDArray[np.bool_], NDArray[np.float64], NDArray[np.bool_]]
+def _jobs(
+    recordings: Sequence[AnnotatedRecording],
+    pipeline: Pipeline,
+    starts: Mapping[Path, list[Arrays]],
+    fold_of: Callable[[AnnotatedRecording], Hashable],
+) -> tuple[list[_LabellingJob], int]:
+    """A job for each recording, and how many different channels they have between them."""
+    recipe = pipeline.recipe
+    montage_for = cache(partial(montage_for_recipe, recipe))
+    patients: dict[str, list[AnnotatedRecording]] = {}
+    labels, channels = {}, {}
+    for source in recordings:
+        patients.setdefault(patient_of(source), []).append(source)
+        labels[source.path] = source.open().labels
+        with about(source.path):
+            channels[source.path] = montage_for(labels[source.path]).channels
+    seizing = {patient_of(source) for source in recordings if source.seizures}
+    calm = [source for patient, own in patients.items() if patient not in seizing for source in own]
+
+    @cache
+    def can_give(own: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
+        return partner_montage(recipe, wanted, own).channels == wanted
+
+    @cache
+    def partners(fold: Hashable, wanted: tuple[str, ...]) -> list[AnnotatedRecording]:
+        return [one for one in calm if fold_of(one) == fold and can_give(labels[one.path], wanted)]
+
+    # Each job is pickled for its worker, so only those that blend carry the list of partners.
+    blending = seizing if recipe.training.scenes and recipe.training.scenes.blends else set()
+    jobs = [
+        _LabellingJob(
+            source,
+            patients[patient_of(source)] if recipe.training.scenes else [source],
+            partners(fold_of(source), channels[source.path]) if patient_of(source) in blending else [],
+            starts.get(source.path, pipeline.new_states()),
+        )
+        for source in recordings
+    ]
+    return jobs, len({name for own in channels.values() for name in own})
+
+
+def _with_whole_head_named(training_rows: list[LabelledRows], pipeline: Pipeline) -> list[LabelledRows]:
+    """Whole-head features of a single channel bear its name, which would set them apart from the rest."""
+    layouts = {labelled.rows.channels for labelled in training_rows}
+    if len(layouts) < 2 or any(len(layout) > 1 for layout in layouts):
+        return training_rows
+    if WHOLE_HEAD not in layouts:
+        # Only a second channel shows whether the features are for each channel.
+        pair, rate = tuple(name for (name,) in sorted(layouts)[:2]), 256
+        noise = np.random.default_rng(0).normal(0, 20, (2, round(rate * (pipeline.window + 120))))
+        if next(measure_signal(pipeline, noise.astype(np.float32), pair, rate)).rows.channels == pair:
+            return training_rows
+    return [replace(one, rows=replace(one.rows, channels=WHOLE_HEAD)) for one in training_rows]
 
 
 def _label_recording(
-    pipeline: Pipeline, seed: int, allowance: float, job: _LabellingJob
+    pipeline: Pipeline, seed: int, allowance: float, channels: int, job: _LabellingJob
 ) -> LabelledRows | None:
-    source, augmentation = job.source, pipeline.recipe.training.scenes
+    source, plan = job.source, pipeline.recipe.training
     signals = PatientSignals(job.same_patient, partial(montage_for_recipe, pipeline.recipe))
     recording, montage = signals.open(source)
     check_signals(recording, montage.inputs)
-    random = np.random.default_rng([seed, zlib.crc32(f"{patient_of(source)}/{source.path.name}".encode())])
-    if augmentation:
-        parts = list(_augmented(pipeline, job, signals, augmentation, allowance, random))
+    entropy = [seed, zlib.crc32(f"{patient_of(source)}/{source.path.name}".encode())]
+    random = np.random.default_rng(entropy)
+    if plan.scenes:
+        parts = _augmented(pipeline, job, signals, plan.scenes, allowance, channels, random)
     else:
-        parts = list(_as_recorded(pipeline, job, signals, allowance, random))
-    if not any(len(rows) for rows, *_ in parts):
-        return None
-    rows, *arrays = zip(*parts, strict=True)
-    return LabelledRows(source, recording.duration, Rows.joined(rows), *map(np.concatenate, arrays))
+        parts = _as_recorded(pipeline, job, signals, allowance, channels, random)
+    sample = RowSample(plan.most_bytes, channels, np.random.default_rng([*entropy, 1]))
+    for part in parts:
+        sample.add(part)
+    return LabelledRows.joined(sample.parts) if sample.parts else None
 
 
 def _gains(plan: TrainingPlan, count: int, random: np.random.Generator) -> NDArray[np.float64]:
@@ -129,18 +176,22 @@ def _as_recorded(
     job: _LabellingJob,
     signals: PatientSignals,
     allowance: float,
+    channels: int,
     random: np.random.Generator,
-) -> Iterator[_Part]:
+) -> Iterator[LabelledRows]:
     plan = pipeline.recipe.training
     recording, montage = signals.open(job.source)
     windows = plan.copies * recording.duration / pipeline.recipe.step
     for gain in _gains(plan, plan.copies, random):
         for part in contextualise_recording(pipeline, montage, recording, deepcopy(job.start), gain):
             ictal = window_labels(part.ends, pipeline.window, job.source.seizures)
-            # Seizures are rare, so only the other windows are thinned.
-            share = allowance / (windows * part.rows.values[0].nbytes)
+            # Seizures are rare, so only the other windows are thinned here.
+            share = allowance / (windows * row_bytes(part.rows, channels))
             kept = part.rows.usable.any(axis=1) & (ictal | (random.random(len(ictal)) < share))
-            yield part.rows[kept], ictal[kept], part.ends[kept], np.zeros(kept.sum(), np.bool_)
+            blended = np.zeros(len(kept), np.bool_)
+            yield LabelledRows(job.source, recording.duration, part.rows, ictal, part.ends, blended).only(
+                kept
+            )
 
 
 def _augmented(
@@ -149,8 +200,9 @@ def _augmented(
     signals: PatientSignals,
     augmentation: Staging,
     allowance: float,
+    channels: int,
     random: np.random.Generator,
-) -> Iterator[_Part]:
+) -> Iterator[LabelledRows]:
     plan, source = pipeline.recipe.training, job.source
     recording, montage = signals.open(source)
     rate = max(windowing.rate for windowing in pipeline.windowings)
@@ -159,7 +211,8 @@ def _augmented(
     is_seizing = any(other.seizures for other in job.same_patient)
     copies: list[MixupSources | None] = [None] * (plan.copies if is_seizing else -(-plan.copies // 2))
     if is_seizing and job.partners:
-        partners = MixupSources(job.partners, partial(montage_for_recipe, pipeline.recipe), rate, random)
+        montage_for = partial(partner_montage, pipeline.recipe, montage.channels)
+        partners = MixupSources(job.partners, montage_for, rate, random)
         copies += [partners] * augmentation.blends
     spans = [(span, copy) for copy in copies for span in excerpts(recording, random)]
     for index, gain in zip(random.permutation(len(spans)), _gains(plan, len(spans), random), strict=True):
@@ -178,6 +231,7 @@ def _augmented(
             kept &= (part.ends > scene.lead) & rows.usable.any(axis=1)
             after = [Span(one.end, augmentation.guard) for one in scene.seizures]
             kept &= ictal | ~window_labels(part.ends, pipeline.window, after)
-            allowance -= 0 if has_seizure else kept.sum() * rows.values[0].nbytes
+            allowance -= 0 if has_seizure else kept.sum() * row_bytes(rows, channels)
             ends = span.onset + (part.ends[kept] - scene.lead) * scene.speed
-            yield rows[kept], ictal[kept], ends, np.full(len(ends), scene.blended)
+            blended = np.full(len(ends), scene.blended)
+            yield LabelledRows(source, recording.duration, rows[kept], ictal[kept], ends, blended)
