@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from support.networks import tiny_network_installed
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
@@ -17,6 +19,13 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip(f"no real EEG in {folder}: set ICTAL_DATA")
     return folder
+
+
+@pytest.fixture(scope="module")
+def tiny_network(tmp_path_factory):
+    """Installs the network and the recipe `tiny`. It is the environment that a server needs for them."""
+    with tiny_network_installed(tmp_path_factory.mktemp("site")) as environment:
+        yield environment
 
 
 @pytest.hookimpl(wrapper=True)

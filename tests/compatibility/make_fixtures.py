@@ -13,19 +13,18 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from ictal.detection.model_file import FORMAT_VERSION
+from ictal.detection.model_file import FORMAT_VERSION, save_model
 from ictal.server.store.schema import REVISION
 from ictal.v1.event_pb2 import VERDICT_CONFIRMED
-from support.cli import ictal
-from support.models import write_dataset
+from support.networks import tiny_model, tiny_network_installed
 from support.server import Server, issue_token, wait_for
-from support.stored import FIXTURES, PAUSE_AT, SMALL, contents, findings, monitored_eeg, open_stream
+from support.stored import FIXTURES, PAUSE_AT, contents, findings, monitored_eeg, open_stream
 
 
 def make_model(path, folder):
-    result = ictal("train", write_dataset(folder / "simulated"), *SMALL, "--out", path, "--jobs=1")
-    assert result.status == 0, result.stderr
-    path.with_suffix(".json").write_text(json.dumps(findings(path), indent=1) + "\n")
+    with tiny_network_installed(folder / "site"):
+        save_model(tiny_model(), path)
+        path.with_suffix(".json").write_text(json.dumps(findings(path), indent=1) + "\n")
 
 
 def make_database(path, model, folder):
@@ -55,4 +54,4 @@ if __name__ == "__main__":
         if not model.exists():
             make_model(model, Path(name))
         if not database.exists():
-            make_database(database, model, Path(name))
+            make_database(database, FIXTURES / "model-1.ictal", Path(name))

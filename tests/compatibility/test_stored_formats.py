@@ -29,6 +29,7 @@ def test_todays_formats_have_their_fixtures():
 
 
 @stored("model-*.ictal")
+@pytest.mark.usefixtures("tiny_network")
 def test_a_model_keeps_its_name_and_its_results(path):
     found, expected = findings(path), expected_of(path)
 

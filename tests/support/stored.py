@@ -9,7 +9,6 @@ import ictal
 from ictal.eeg.simulation import Simulation
 
 FIXTURES = Path(__file__).parents[1] / "compatibility/fixtures"
-SMALL = ("--recipe=ictal-1", "--set=training.copies=4", "--set=classifier.members=1")
 PAUSE_AT = 150
 
 

@@ -1,6 +1,7 @@
 """Check that a plugin keeps its contract."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +12,36 @@ from ictal.errors import PluginError
 from ictal.plugin import _outputs as outputs
 from ictal.plugin._arrays import Arrays, Examples, Rows, Windows
 from ictal.plugin._catalog import CONTRACTS, contract_fault
-from ictal.plugin._contracts import Classifier, Context, Feature, Plugin, Ranker, Selector, Windowed
-from ictal.plugin._specimens import LAYOUTS, specimen_rows, specimen_windows
+from ictal.plugin._contracts import Classifier, Context, Feature, Network, Plugin, Ranker, Selector, Windowed
+from ictal.plugin._network_conformance import check_network, check_network_scoring
+from ictal.plugin._outputs import require_same
+from ictal.plugin._specimens import LAYOUTS, part_of, specimen_rows, specimen_windows
 
 
 def check_plugin(plugin: Plugin | type[Plugin], rows: Rows | None = None) -> None:
     """Raise `PluginError`, saying why, unless the plugin keeps its contract. Call it from a test.
 
     A class is checked with its default parameters. Give `rows` for a context or a classifier that
-    needs columns of certain names.
+    needs columns of certain names. A network is fitted twice, so give one that is set to train briefly.
     """
     plugin_class = plugin if isinstance(plugin, type) else type(plugin)
     contract = next((base for base in CONTRACTS.values() if issubclass(plugin_class, base)), Feature)
-    try:
+    with _blamed_on(plugin_class):
         if fault := contract_fault(contract, plugin_class):
             raise ValueError(fault)
         _check(plugin() if isinstance(plugin, type) else plugin, specimen_rows() if rows is None else rows)
+
+
+def check_fitted_network(network: Network, fitted: Arrays, layouts: Sequence[tuple[str, ...]]) -> None:
+    """`check_plugin` without the training, for a network whose weights are known."""
+    with _blamed_on(type(network)):
+        check_network_scoring(network, fitted, layouts)
+
+
+@contextmanager
+def _blamed_on(plugin_class: type[Plugin]) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"it raised {error!r}"
         situation = "".join(f" {note}" for note in getattr(error, "__notes__", [])[-1:])
@@ -43,6 +58,8 @@ def _check(plugin: Plugin, rows: Rows) -> None:
             _check_context(plugin, rows)
         case Classifier():
             _check_classifier(plugin, rows)
+        case Network():
+            check_network(plugin)
         case Ranker():
             _check_ranker(plugin)
 
@@ -60,10 +77,10 @@ def _check_reader(
     for channels in _accepted_layouts(plugin, attempt):
         for situation, windows in specimen_windows(plugin.windowing, channels):
             try:
-                whole = run(_part(windows, slice(None)))
-                _require_same(whole, run(_part(windows, slice(None))), "two calls give different results")
-                alone = [run(_part(windows, slice(index, index + 1))) for index in range(len(whole))]
-                _require_same(whole, np.concatenate(alone), "a window's result depends on its batch")
+                whole = run(part_of(windows, slice(None)))
+                require_same(whole, run(part_of(windows, slice(None))), "two calls give different results")
+                alone = [run(part_of(windows, slice(index, index + 1))) for index in range(len(whole))]
+                require_same(whole, np.concatenate(alone), "a window's result depends on its batch")
             except Exception as error:
                 error.add_note(f"on {situation}")
                 raise
@@ -92,9 +109,9 @@ def _check_context(context: Context, rows: Rows) -> None:
 
     state: Arrays = {}
     whole = run([rows], state)
-    _require_same(whole, run([rows], {}), "two calls give different results")
+    require_same(whole, run([rows], {}), "two calls give different results")
     one_by_one = [rows[index : index + 1] for index in range(len(rows))]
-    _require_same(whole, run(one_by_one, {}), "a row's result depends on its batch")
+    require_same(whole, run(one_by_one, {}), "a row's result depends on its batch")
     sizes = []
     for _ in range(2):
         run([rows] * (4000 // len(rows) + 1), state)
@@ -111,9 +128,9 @@ def _check_classifier(classifier: Classifier, rows: Rows) -> None:
     examples = Examples(rows, index % 40 >= 25, index * 2 // len(rows))
     first, second = (classifier.load(outputs.checked_arrays(classifier.fit(examples, 0))) for _ in range(2))
     whole = outputs.checked_scores(first(rows), rows).probability
-    _require_same(whole, second(rows).probability, "two fits with one seed give different results")
+    require_same(whole, second(rows).probability, "two fits with one seed give different results")
     alone = [first(rows[at : at + 1]).probability for at in index]
-    _require_same(whole, np.concatenate(alone), "a row's result depends on its batch")
+    require_same(whole, np.concatenate(alone), "a row's result depends on its batch")
     flat = replace(rows, values=rows.values * 0)
     outputs.checked_scores(first(flat), flat)
 
@@ -121,15 +138,5 @@ def _check_classifier(classifier: Classifier, rows: Rows) -> None:
 def _check_ranker(ranker: Ranker) -> None:
     *_, (_, windows) = specimen_windows(ranker.windowing, LAYOUTS[-1], count=64)
     labels = np.arange(64) % 16 >= 8
-    scores = outputs.checked_ranking(ranker.rank(_part(windows, slice(None)), labels, 0), windows)
-    _require_same(scores, ranker.rank(windows, labels, 0), "two calls with one seed give different results")
-
-
-def _part(windows: Windows, which: slice) -> Windows:
-    return Windows(windows.samples[which].copy(), windows.channels, windows.usable[which].copy())
-
-
-def _require_same(first: NDArray[Any], second: NDArray[Any], fault: str) -> None:
-    # Matrix products round differently for batches of different sizes.
-    if first.shape != second.shape or not np.allclose(first, second, rtol=1e-4, atol=1e-5, equal_nan=True):
-        raise ValueError(fault)
+    scores = outputs.checked_ranking(ranker.rank(part_of(windows, slice(None)), labels, 0), windows)
+    require_same(scores, ranker.rank(windows, labels, 0), "two calls with one seed give different results")

@@ -93,6 +93,12 @@ def checked_arrays(arrays: Arrays) -> Arrays:
     return arrays
 
 
+def require_same(first: NDArray[Any], second: NDArray[Any], fault: str) -> None:
+    """Allow for matrix products, which round differently for batches of different sizes."""
+    if first.shape != second.shape or not np.allclose(first, second, rtol=1e-4, atol=1e-5, equal_nan=True):
+        raise ValueError(fault)
+
+
 def _are_shares(values: NDArray[Any]) -> bool:
     # The minimum is NaN if any value is.
     return bool(values.min() >= 0 and values.max() <= 1)

@@ -1,15 +1,20 @@
 """Check an installed plugin, recipe or model of any kind."""
 
+from contextlib import suppress
+
+from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
 from ictal.detection.model.recipe import Recipe, load_recipe, recipe_using
 from ictal.detection.model_file import load_model
 from ictal.detection.scoring.extraction import Measured, measure_recording
-from ictal.detection.windows.inputs import montage_for_recipe
+from ictal.detection.windows.inputs import montage_for_recipe, recipe_channels
 from ictal.eeg.recording import ArrayRecording
 from ictal.eeg.simulation import simulate
 from ictal.errors import InputError
 from ictal.plugin import Rows, check_plugin
 from ictal.plugin._catalog import CONTRACTS, Listing, installed
+from ictal.plugin._conformance import check_fitted_network
+from ictal.plugin._specimens import NETWORK_LAYOUTS
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "skipped"
 _SPECIMEN_STEPS = 100
@@ -30,7 +35,11 @@ def _check(kind: str, name: str) -> None:
     if kind == "model":
         load_model(name)
     elif kind == "recipe":
-        _rows(load_recipe(name), None)
+        _check_recipe(load_recipe(name))
+    elif kind == "network" and (model := _model_using(name)) and (network := model.pipeline.network):
+        # Fitting a network can take minutes.
+        layouts = NETWORK_LAYOUTS if model.recipe.any_montage else [model.manifest.channels]
+        check_fitted_network(network, model.fitted, layouts)
     elif kind in {"context", "classifier"} and (recipe := recipe_using(kind, name)):
         # These may need certain columns, so they are checked on what a recipe really gives them.
         stages = recipe.stages(kind)
@@ -39,6 +48,23 @@ def _check(kind: str, name: str) -> None:
         check_plugin(installed().create(CONTRACTS[kind], name, stages[place].parameters), rows)
     else:
         check_plugin(installed().create(CONTRACTS[kind], name, {}))
+
+
+def _check_recipe(recipe: Recipe) -> None:
+    if recipe.network:
+        Pipeline(recipe)
+        recipe_channels(recipe)
+    else:
+        _rows(recipe, None)
+
+
+def _model_using(network: str) -> Model | None:
+    for name in installed().names("model"):
+        with suppress(InputError):
+            model = load_model(name)
+            if model.recipe.network and model.recipe.network.plugin == network:
+                return model
+    return None
 
 
 def _rows(recipe: Recipe, contexts: int | None) -> Rows:

@@ -97,7 +97,7 @@ class Pipeline:
         if len(blocks) > 1:
             blocks = [np.concatenate([b.repeat(width // b.shape[1], axis=1) for b in blocks], axis=2)]
         if width != len(channels):
-            channels, usable = WHOLE_HEAD, usable.any(axis=1, keepdims=True)
+            channels, usable = WHOLE_HEAD, np.asarray(usable.any(axis=1, keepdims=True))
         blocks[0][~usable] = np.nan
         return Rows(blocks[0], all_names, channels, usable, self.recipe.step)
 
