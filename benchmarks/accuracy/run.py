@@ -55,7 +55,7 @@ class Ablation:
 
     def __init__(self, recordings: Sequence[AnnotatedRecording], workers: Workers) -> None:
         self._recordings, self._workers = recordings, workers
-        self._base = load_recipe("default", SMALLER)
+        self._base = load_recipe("ictal-1", SMALLER)
         self._training_rows = lru_cache(1)(self._collect)
         self._clips = lru_cache(1)(self._build_clips)
 
@@ -139,7 +139,7 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with threadpool_limits(1, "blas"), Workers(arguments.jobs) as workers:
         if shared := [name for name in wanted if name in SHARED]:
-            pipeline = Pipeline(load_recipe("default"))
+            pipeline = Pipeline(load_recipe("ictal-1"))
             tables = Tables(Study(recordings, pipeline, rows_by_fold(recordings, pipeline, workers)), workers)
             for name in shared:
                 getattr(tables, name)()

@@ -4,7 +4,12 @@ from ictal.detection.model_file import load_model, save_model
 from support.cli import ictal
 from support.models import small_model, write_dataset
 
-QUICK = ("--set", "classifier.steps=150", "--set", "classifier.members=1", "--set", "training.copies=3")
+QUICK = (
+    "--recipe=ictal-1",
+    "--set=classifier.steps=150",
+    "--set=classifier.members=1",
+    "--set=training.copies=3",
+)
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +26,7 @@ def onsets(dataset, model):
     return [event["onset"] for event in found["events"]]
 
 
-def test_the_default_recipe_learns_and_repeats_with_its_seed(dataset, tmp_path):
+def test_the_released_recipe_learns_and_repeats_with_its_seed(dataset, tmp_path):
     for name in "ab":
         assert train(dataset / "sub-01", *QUICK, out=tmp_path / name).status == 0
     assert load_model(tmp_path / "a").digest == load_model(tmp_path / "b").digest
@@ -44,8 +49,8 @@ def test_calibrating_on_too_little_signal_says_so(dataset, tmp_path):
 
 
 def test_adapting_changes_the_weights_and_keeps_the_thresholds(dataset, tmp_path):
-    result = train(dataset / "sub-02", "--adapt", out=tmp_path / "m")
-    shipped, adapted = load_model(), load_model(tmp_path / "m")
+    result = train(dataset / "sub-02", "--adapt", "--model", "ictal-1", out=tmp_path / "m")
+    shipped, adapted = load_model("ictal-1"), load_model(tmp_path / "m")
     assert f"Adapted {shipped.name}" in result.stdout
     assert (adapted.fitted["first"] != shipped.fitted["first"]).any()
     before, after = (

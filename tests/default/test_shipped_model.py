@@ -1,4 +1,4 @@
-"""How the shipped model behaves. These guard against regressions: benchmarks/accuracy/run.py measures it."""
+"""How the model ictal-1 behaves. These guard against regressions: benchmarks/accuracy/run.py measures it."""
 
 import numpy as np
 import pytest
@@ -33,13 +33,13 @@ def spike_wave(shared):
 
 
 def detect(samples, eeg, **options):
-    return ictal.detect(samples, labels=eeg.labels, sampling_frequency=RATE, **options)
+    return ictal.detect(samples, labels=eeg.labels, sampling_frequency=RATE, model="ictal-1", **options)
 
 
 @pytest.mark.parametrize("montage", NAMED_MONTAGES)
 def test_it_finds_a_real_seizure_that_it_never_saw(montage, spike_wave):
-    (event,) = ictal.detect(spike_wave.path, montage=montage).events
-    assert learnt_from(load_model(), [spike_wave]) == 0
+    (event,) = ictal.detect(spike_wave.path, model="ictal-1", montage=montage).events
+    assert learnt_from(load_model("ictal-1"), [spike_wave]) == 0
     assert (event.onset, event.onset + event.duration) == pytest.approx((21, 46), abs=4)
 
 
@@ -49,7 +49,9 @@ def test_half_an_hour_of_seizure_is_one_alarm_with_or_without_a_background(start
     rows = [index for index, label in enumerate(recording.labels) if label]
     samples = np.hstack([chunk.samples for chunk in recording.chunks(rows)])
     long = np.hstack((samples[:, start * 200 : 23 * 200], np.tile(samples[:, 23 * 200 : 43 * 200], 90)))
-    found = ictal.detect(long, labels=[recording.labels[row] for row in rows], sampling_frequency=200)
+    found = ictal.detect(
+        long, labels=[recording.labels[row] for row in rows], sampling_frequency=200, model="ictal-1"
+    )
     (event,) = found.events
     assert event.duration >= 1795
     assert found.status_alerts
@@ -96,7 +98,7 @@ def test_it_stays_quiet_through_simulated_sleep_and_artefacts(pattern, eeg):
 
 @pytest.mark.parametrize("wanted", [*NAMED_MONTAGES, "T7-P7,T8-P8,Fz-Cz"])
 def test_each_montage_has_three_measured_thresholds_in_order(wanted, eeg):
-    model = load_model()
+    model = load_model("ictal-1")
     montage = montage_for_model(model, eeg.labels, wanted)
     low, balanced, high = thresholds = [model.threshold(montage, level) for level in SENSITIVITIES]
     assert low > balanced > high
@@ -105,7 +107,7 @@ def test_each_montage_has_three_measured_thresholds_in_order(wanted, eeg):
 
 
 def test_a_stream_remembers_under_200_kilobytes(eeg):
-    model = load_model()
+    model = load_model("ictal-1")
     engine = Engine(model, montage_for_model(model, eeg.labels), RATE)
     engine.push(eeg.samples[list(engine.montage.inputs)])
     assert len(engine.snapshot()) < 200_000

@@ -11,7 +11,7 @@ from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.simulation import simulate
 from ictal.plugin import Rows
 
-PIPELINE = Pipeline(load_recipe("default"))
+PIPELINE = Pipeline(load_recipe("ictal-1"))
 
 
 def classify(rows, _):
@@ -35,7 +35,7 @@ def test_batches_give_what_one_row_at_a_time_would(seed, cut):
 
 
 def test_a_seizure_and_a_gap_in_one_shared_batch_change_nothing():
-    model, eeg = load_model(), simulate(100, [(35, 50)], rate=128)
+    model, eeg = load_model("ictal-1"), simulate(100, [(35, 50)], rate=128)
     montage = montage_for_model(model, eeg.labels, "hairline8")
     samples = eeg.samples[list(montage.inputs)]
     chunks = [(samples[:, : 55 * 128], 0), (samples[:, 60 * 128 :], 60 * 128)]
@@ -48,7 +48,7 @@ def test_a_seizure_and_a_gap_in_one_shared_batch_change_nothing():
 
 
 def test_a_seizure_that_arrives_a_second_at_a_time_is_heeded_as_in_a_file():
-    model, eeg = load_model(), simulate(100, [(35, 50)], rate=128)
+    model, eeg = load_model("ictal-1"), simulate(100, [(35, 50)], rate=128)
     montage = montage_for_model(model, eeg.labels, "hairline8")
     samples = eeg.samples[list(montage.inputs)]
     live, whole = (Engine(model, montage, 128) for _ in range(2))

@@ -50,7 +50,7 @@ def test_a_model_keeps_its_bytes_and_name_through_saving_and_pickling(content):
 def test_the_shipped_model_tells_what_it_learnt_from(shared, dataset, learnt):
     recordings = load_datasets([shared / "data" / dataset])
 
-    assert learnt_from(load_model(), recordings) == (len(recordings) if learnt else 0)
+    assert learnt_from(load_model("ictal-1"), recordings) == (len(recordings) if learnt else 0)
 
 
 def test_a_newer_format_asks_for_an_upgrade(content):

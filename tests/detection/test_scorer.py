@@ -10,7 +10,7 @@ from ictal.detection.windows.cutter import Cutter
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.simulation import simulate
 
-MODEL = load_model()
+MODEL = load_model("ictal-1")
 EEG = simulate(70, [(35, 30)], rate=128)
 MONTAGE = montage_for_model(MODEL, EEG.labels, "hairline8")
 

@@ -58,7 +58,7 @@ def test_a_partner_with_other_channels_is_not_used():
 
 def test_patients_with_seizures_are_blended_both_in_and_out_of_them(recordings):
     training_rows = examples.collect_labelled_rows(
-        recordings, Pipeline(load_recipe("default", TINY)), 0, Workers()
+        recordings, Pipeline(load_recipe("ictal-1", TINY)), 0, Workers()
     )
     for labelled in training_rows:
         assert set(labelled.labels[labelled.blended]) == (
@@ -70,7 +70,7 @@ def test_patients_with_seizures_are_blended_both_in_and_out_of_them(recordings):
 def test_nothing_is_learnt_from_just_after_a_seizure(recordings):
     def learnt_after_it(guard):
         recipe = load_recipe(
-            "default", [*TINY, f"training.scenes.guard={guard}", "training.scenes.windows=1"]
+            "ictal-1", [*TINY, f"training.scenes.guard={guard}", "training.scenes.windows=1"]
         )
         (labelled,) = examples.collect_labelled_rows([seizing], Pipeline(recipe), 0, Workers())
         return int(((labelled.ends > 94) & (labelled.ends < 99)).sum())
@@ -82,7 +82,7 @@ def test_nothing_is_learnt_from_just_after_a_seizure(recordings):
 def test_no_model_is_trained_on_a_mixup_partner_from_its_test_fold(recordings, monkeypatch):
     jobs, make = [], examples._label_recording
     monkeypatch.setattr(examples, "_label_recording", lambda *given: jobs.append(given[-1]) or make(*given))
-    recipe = load_recipe("default", [*TINY, "evaluation.folds=2"])
+    recipe = load_recipe("ictal-1", [*TINY, "evaluation.folds=2"])
     models_by_path = evaluation.CrossValidation(recordings, recipe, ["patient"], Workers()).models_by_path[
         "patient"
     ]

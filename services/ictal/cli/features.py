@@ -18,7 +18,7 @@ def command(
         list[str] | None, Option(metavar="NAME", help="A feature plugin. Can be repeated.")
     ] = None,
     recipe: Annotated[
-        str | None, Option(metavar="R", help="Export this recipe's features.  [default: default]")
+        str | None, Option(metavar="R", help="Export this recipe's features.  [default: ictal-1]")
     ] = None,
     overrides: options.Overrides = None,
     montage: options.MontageName = "auto",

@@ -1,10 +1,11 @@
 """A recipe: the TOML file that names a detector's plugins and their parameters."""
 
 import tomllib
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
@@ -12,10 +13,14 @@ from ictal.detection.events.alarm import AlarmRule
 from ictal.detection.model.evaluation_plan import EvaluationPlan
 from ictal.detection.model.schema import Schema
 from ictal.detection.model.training_plan import TrainingPlan
-from ictal.errors import InputError
+from ictal.errors import IctalWarning, InputError
 from ictal.plugin._catalog import first_problem, installed
 
-FEATURE_STAGES = ("selector", "features", "contexts", "classifier")
+FEATURE_RECIPE = "ictal-1"
+"""The released recipe with features. It stands in for `default` where a caller needs features."""
+
+_FEATURE_STAGES = ("selector", "features", "contexts", "classifier")
+_FEATURE_TRAINING = ("copies", "gain", "interictal", "carry_over", "scenes")
 
 
 class Stage(Schema):
@@ -49,16 +54,22 @@ class Recipe(Schema):
     training: TrainingPlan = TrainingPlan()
     evaluation: EvaluationPlan = EvaluationPlan()
 
-    @model_validator(mode="after")
-    def _has_one_kind_of_detector(self) -> Self:
-        if self.network:
-            if mixed := [key for key in FEATURE_STAGES if getattr(self, key)]:
-                raise ValueError(f"a network reads the waveform itself, so it cannot have {mixed[0]} too")
-        elif missing := [key for key in ("features", "classifier") if not getattr(self, key)]:
+    # Before the stages are read, or `classifier.trees=9` beside a network would only lack its `plugin`.
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_kind_of_detector(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if table.get("network") is not None:
+            if mixed := [key for key in _FEATURE_STAGES if table.get(key)]:
+                raise ValueError(
+                    f"it has both a network and {mixed[0]}, but a network works alone. Remove one"
+                )
+        elif missing := [key for key in ("features", "classifier") if not table.get(key)]:
             raise ValueError(
                 f"it has no {' and no '.join(missing)}. Give [[features]] and a [classifier], or a [network]"
             )
-        return self
+        return table
 
     def stages(self, kind: str) -> tuple[Stage, ...]:
         """The stages of one kind of plugin, such as "feature"."""
@@ -76,12 +87,37 @@ def load_recipe(source: str | Path, overrides: Sequence[str] = ()) -> Recipe:
         raise InputError(f"{source}: cannot read this recipe ({error.strerror}). Check the path.") from error
     except ValueError as error:
         raise InputError(f"{source}: a recipe must be TOML in UTF-8, and this is not ({error}).") from error
+    if is_name and str(source) == "default" and (key := _key_that_needs_features(table, overrides)):
+        warnings.warn(
+            f"Recipe 'default' is now a network, and has no {key} to set. Using '{FEATURE_RECIPE}', "
+            f"which was the default before. Give --recipe {FEATURE_RECIPE} to say so.",
+            IctalWarning,
+            stacklevel=2,
+        )
+        return load_recipe(FEATURE_RECIPE, overrides)
     return _validated(table, overrides, source)
 
 
 def overridden(recipe: Recipe, overrides: Sequence[str]) -> Recipe:
     """The recipe, changed as `load_recipe` would change it."""
     return _validated(recipe.model_dump(mode="json", exclude_none=True), overrides, recipe.name)
+
+
+def _key_that_needs_features(table: dict[str, Any], overrides: Sequence[str]) -> str | None:
+    """A key that shows the overrides to be meant for a recipe with features, if `table` is a network's."""
+    if "network" not in table:
+        return None
+    changes: dict[str, Any] = {}
+    for override in overrides:
+        _override(changes, override)
+    if "network" in changes:
+        return None
+    training = changes["training"] if isinstance(changes.get("training"), dict) else {}
+    keys = [key for key in _FEATURE_STAGES if key in changes]
+    keys += [
+        f"training.{key}" for key in _FEATURE_TRAINING if key in training.keys() - table.get("training", {})
+    ]
+    return keys[0] if keys else None
 
 
 def _validated(table: dict[str, Any], overrides: Sequence[str], source: str | Path) -> Recipe:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ictal.detection.model.pipeline import Pipeline
-from ictal.detection.model.recipe import Recipe, Stage, load_recipe, overridden, recipe_using
+from ictal.detection.model.recipe import FEATURE_RECIPE, Recipe, Stage, load_recipe, overridden, recipe_using
 from ictal.detection.scoring.extraction import Measured, measure_recording
 from ictal.detection.windows.inputs import montage_for_recipe
 from ictal.eeg.channels.montage import Wanted
@@ -22,7 +22,15 @@ def feature_recipe(source: str | None, plugins: Sequence[str], overrides: Sequen
         plain = Recipe(name="features", features=(Stage(plugin=plugins[0]),), classifier=_ANY_CLASSIFIER)
         recipe = recipe_using("feature", plugins[0]) or plain
     else:
-        recipe = load_recipe(source or "default")
+        # The alias may move, but a program that reads the export relies on its columns.
+        recipe = load_recipe(source if source and source != "default" else FEATURE_RECIPE)
+    if recipe.network:
+        if not plugins:
+            raise InputError(
+                f"recipe {source} is a network, and has no features to export. "
+                f"Use --plugin, or another recipe such as {FEATURE_RECIPE}."
+            )
+        recipe = recipe.model_copy(update={"network": None, "classifier": _ANY_CLASSIFIER})
     stages = {stage.plugin: stage for stage in recipe.features}
     features = tuple(stages.get(name, Stage(plugin=name)) for name in plugins) or recipe.features
     changes = {"features": features, "contexts": (), "any_montage": True}
