@@ -1,173 +1,156 @@
-"""The tables of run.py that share the default recipe's models."""
+"""The tables of the model card. Each figure is measured once for each seed."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
-from clips import Clip, ClipBuilder, prolonged
-from counts import HEALTHY, SEED, ClipEvidence, Counts, Study, count, evaluate, rows_by_fold
+from counts import ASLEEP, AWAKE, Study, among, found_at_equal_alarms, seizure_free, with_seizures
+from scenarios import LOOPED_SECONDS, Scenario
+from traces import Trace
 
-from ictal.detection.model.fitted import SENSITIVITIES, Model
+from ictal.detection.model.fitted import SENSITIVITIES
 from ictal.eeg.channels.pairing import NAMED_MONTAGES
-from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS
-from ictal.learning.augmentation.synthesis.sleep import sleep
-from ictal.learning.evaluation.splits import by_patient
-from ictal.learning.evaluation.thresholds import episodes
-from ictal.learning.training.adaptation import adapt
-from ictal.learning.training.examples import patient_of
-from ictal.parallel import Workers
 
-COUNTS = ("seizures found", "median delay", "alarms, healthy", "alarms, after seizures")
-HALF_AN_HOUR = 1800
-OTHER_SEEDS = (1, 2, 3)
+Figures = Iterator[tuple[str, float]]
+_FULL_CAP = ("awake-adults", "awake-children", "chbmit-minutes", "infants")
 
 
-class Tables:
-    """The sections that share the default recipe's models."""
-
-    def __init__(self, study: Study, workers: Workers) -> None:
-        self.study, self.workers = study, workers
-        self.builder = ClipBuilder(study.recordings, study.pipeline)
-        self.cold = self.builder.cold(study.recordings)
-        self.warm = self.builder.after_background(study.recordings)
-        self.seizing = [one for one in study.recordings if one.seizures and one.dataset == "chbmit"]
-
-    @cached_property
-    def balanced(self) -> dict[str, float]:
-        return self.study.thresholds(self.study.evaluate(self.cold))
-
-    def montages(self) -> None:
-        study, counts = self.study, dict[tuple[str, str, str], Counts]()
-        for montage in NAMED_MONTAGES:
-            builder = ClipBuilder(study.recordings, study.pipeline, montage)
-            cold = study.evaluate(self.cold if montage == "full" else builder.cold(study.recordings))
-            warm = study.evaluate(
-                self.warm if montage == "full" else builder.after_background(study.recordings)
-            )
-            for start, evaluated in (("cold", cold), ("after background", warm)):
-                for level in SENSITIVITIES:
-                    counts[montage, start, level] = count(evaluated, study.thresholds(cold, level))
-        table(("montage", "start", "sensitivity", *COUNTS), ((*key, *x.cells()) for key, x in counts.items()))
-        usual = {key[:2]: one for key, one in counts.items() if key[2] == "balanced"}
-        table(
-            (
-                "montage",
-                "start",
-                "seizures found",
-                "mean by patient",
-                "alarms an hour, healthy",
-                "ICU alarms",
-            ),
-            ((*key, *one.intervals(), one.alarms["icu-patterns"]) for key, one in usual.items()),
-        )
-        first = usual["full", "cold"]
-        table(
-            ("patient", "seizures", *map(", ".join, usual)),
-            (
-                (name, len(own), *(sum(d is not None for d in one.delays[name]) for one in usual.values()))
-                for name, own in first.delays.items()
-            ),
-        )
-        seconds = first.seconds["healthy"]
-        print(f"{first.assessed['healthy'] / seconds:.1%} of {seconds / 3600:.1f} healthy hours assessed.\n")
-
-    def stress(self) -> None:
-        builder, seizing = self.builder, self.seizing
-
-        def counted(clips: Sequence[Clip]) -> Counts:
-            return count(self.study.evaluate(clips), self.balanced)
-
-        starts = (builder.cold, builder.after_background)
-        table(
-            ("gain", "found, cold", "found after background"),
-            ((gain, *(len(counted(start(seizing, gain)).found) for start in starts)) for gain in (0.5, 1, 2)),
-        )
-        lost = counted(builder.after_background(self.study.recordings, lost=("T7", "C4")))
-        moved = counted(builder.transplanted(self.study.recordings, self.study.fold))
-        table(
-            ("", *COUNTS),
-            [("T7 and C4 fall off at the join", *lost.cells()), ("added to an adult's EEG", *moved.cells())],
-        )
-        healthy = [one for one in self.study.recordings if one.dataset in HEALTHY]
-        adults = [one for one in healthy if one.dataset == "awake-adults"]
-        trials = [(sleep, adults, 180), *((artefact, healthy[::4], 30) for artefact in ARTEFACTS)]
-        table(
-            ("simulated", "spells", "seconds each", "alarms"),
-            (
-                (
-                    add.__name__,
-                    len(on),
-                    seconds,
-                    counted(builder.disturbed(on, add, seconds)).alarms["healthy"],
-                )
-                for add, on, seconds in trials
-            ),
-        )
-        table(
-            ("prolonged to 30 minutes", "seizures", "one unbroken alarm", "in alarm in the last 3 minutes"),
-            (("cold", *self._prolonged(self.cold)), ("after background", *self._prolonged(self.warm))),
-        )
-
-    def seeds(self) -> None:
-        """The same recipe on `full`, with other folds, scenes and first weights."""
-        table(("seed", "cold", "after background"), self._reseeded())
-
-    def _reseeded(self) -> Iterator[list[object]]:
-        recordings, pipeline = self.study.recordings, self.study.pipeline
-        for seed in OTHER_SEEDS:
-            study = Study(
-                recordings, pipeline, rows_by_fold(recordings, pipeline, self.workers, seed), seed=seed
-            )
-            cold, warm = study.evaluate(self.cold), study.evaluate(self.warm)
-            yield [
-                seed,
-                *(" / ".join(count(evaluated, study.thresholds(cold)).cells()) for evaluated in (cold, warm)),
-            ]
-
-    def _prolonged(self, clips: Sequence[Clip]) -> tuple[int, int, int]:
-        """Of each patient's first seizure of a minute or more, how many are found and stay an alarm."""
-        long = [c for c in clips if c.source in self.seizing and c.source.seizures[0].duration >= 60]
-        found = unbroken = lasting = 0
-        for clip in {clip.source.patient: clip for clip in reversed(long)}.values():
-            (evaluated,) = self.study.evaluate([prolonged(clip, self.study.pipeline.window, HALF_AN_HOUR)])
-            threshold = self.balanced[patient_of(clip.source)]
-            parts = episodes(evaluated.ends, evaluated.probability, evaluated.rule)
-            spans = [np.ptp(evaluated.ends[x]) for x in parts if evaluated.probability[x].max() >= threshold]
-            found += bool(spans)
-            unbroken += max(spans, default=0) >= 0.97 * HALF_AN_HOUR
-            lasting += bool(
-                evaluated.probability[evaluated.ends > evaluated.duration - 180].max() >= threshold
-            )
-        return found, unbroken, lasting
-
-    def adapted(self) -> None:
-        """Each patient's model learns from what was recorded before their third seizure."""
-        study, general, personal = self.study, list[ClipEvidence](), list[ClipEvidence]()
-        for own in by_patient(study.recordings).values():
-            seizures = [index for index, one in enumerate(own) if one.seizures]
-            if len(seizures) < 3:
-                continue
-            base: Model = study.models[study.fold(own[0])]
-            model = adapt(base, own[: seizures[2]], SEED)
-            clips = [clip for clip in self.warm if clip.source in own[seizures[2] :]]
-            strangers = [x for x in self.cold if x.source.dataset in HEALTHY]
-            clips += [clip for clip in strangers if study.fold(clip.source) == study.fold(own[0])]
-            general += study.evaluate(clips)
-            personal += [evaluate(model, clip) for clip in clips]
-        rows = []
-        for name, evaluated in (("general", general), ("adapted", personal)):
-            counts = count(evaluated, self.balanced)
-            files = sum(one.source.dataset == "chbmit" and not one.source.seizures for one in evaluated)
-            hours = counts.seconds["healthy"] / 3600
-            rows.append(
-                (name, counts.seizures, f"{hours:.1f}", files, *counts.cells(), counts.intervals()[0])
-            )
-        table(("model", "later seizures", "healthy hours", "files after", *COUNTS, "share found"), rows)
+def targets(study: Study, sensitivity: str = "balanced") -> Figures:
+    cold = study.cold
+    for name, traces in (
+        ("chbmit, cold", among(cold, ["chbmit"])),
+        ("chbmit, after background", study.after_background),
+        ("siena", among(cold, ["siena"])),
+        ("newborns", among(cold, ["newborns"])),
+    ):
+        delays = study.delays(with_seizures(traces), sensitivity)
+        yield f"{name}: seizures found, of {_seizures(traces)}", len(delays)
+        yield f"{name}: median delay, s", float(np.median(delays)) if delays else np.nan
+    for name, datasets in (("awake and asleep", AWAKE + ASLEEP), ("awake", AWAKE), ("asleep", ASLEEP)):
+        traces = among(cold, datasets)
+        yield f"{name}: alarms in {_hours(traces):.1f} h", study.alarms(traces, sensitivity)
+    sedated = among(cold, ["anaesthesia"])
+    updates = [one.replay(study.threshold(one, sensitivity)) for one in sedated]
+    events = [event for update in updates for event in update.ended]
+    yield f"anaesthesia: alarms in {_hours(sedated):.1f} h", len(events)
+    yield "anaesthesia: time in alarm, %", sum(event.duration for event in events) / _hours(sedated) / 36
+    yield "anaesthesia: status alerts", sum(len(update.status_alerts) for update in updates)
+    for name, traces in (("cold", among(cold, ["chbmit"])), ("after background", study.after_background)):
+        files = len(seizure_free(traces))
+        yield f"{files} files after seizures, {name}: alarms", study.alarms(traces, sensitivity)
 
 
-def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (heads, ["---"] * len(heads)):
-        print("| " + " | ".join(row) + " |")
-    for cells in rows:
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def sensitivities(studies: Sequence[Study]) -> None:
+    figures = [[dict(targets(study, level)) for study in studies] for level in SENSITIVITIES]
+    table(
+        ("mean of the seeds", *SENSITIVITIES),
+        ([name, *(_cell(np.mean([x[name] for x in own])) for own in figures)] for name in figures[0][0]),
+    )
+
+
+def datasets(studies: Sequence[Study]) -> None:
+    def row(name: str) -> list[str]:
+        own = [(study, among(study.cold, [name])) for study in studies]
+        traces = own[0][1]
+        return [
+            name,
+            f"{_hours(traces):.1f}",
+            f"{100 * sum(one.assessed for one in traces) / 3600 / _hours(traces):.0f}",
+            str(_seizures(traces)),
+            _cell(np.mean([len(study.delays(with_seizures(theirs))) for study, theirs in own])),
+            _cell(np.mean([study.alarms(theirs) for study, theirs in own])),
+        ]
+
+    heads = ("data set", "hours", "assessed, %", "seizures", "found", "alarms in seizure-free files")
+    table(heads, map(row, sorted({source.dataset for source in studies[0].recordings})))
+
+
+def patients(studies: Sequence[Study]) -> None:
+    def row(name: str) -> list[str]:
+        def found(study: Study, traces: Sequence[Trace]) -> int:
+            return len(study.delays([one for one in with_seizures(traces) if one.source.patient == name]))
+
+        return [
+            name.removeprefix("sub-"),
+            str(sum(len(one.seizures) for one in studies[0].of("chbmit") if one.patient == name)),
+            _cell(np.mean([found(study, among(study.cold, ["chbmit"])) for study in studies])),
+            _cell(np.mean([found(study, study.after_background) for study in studies])),
+        ]
+
+    names = sorted({source.patient for source in studies[0].of("chbmit")})
+    table(("patient", "seizures", "found, cold", "found after background"), map(row, names))
+
+
+def montages(study: Study) -> Figures:
+    for montage in NAMED_MONTAGES:
+        healthy = study.run([Scenario(source, montage=montage) for source in study.of(*_FULL_CAP)])
+        yield f"{montage}: alarms in {_hours(healthy):.1f} h awake and asleep", study.alarms(healthy)
+        for start, background in (("cold", False), ("after background", True)):
+            traces = study.chbmit(background=background, montage=montage)
+            seizing, calm = with_seizures(traces), [*healthy, *seizure_free(traces)]
+            yield f"{montage}, {start}: seizures found", len(study.delays(seizing))
+            yield f"{montage}, {start}: alarms after seizures", study.alarms(traces)
+            yield f"{montage}, {start}: found at equal alarms, %", 100 * found_at_equal_alarms(seizing, calm)
+
+
+def stress(study: Study) -> Figures:
+    for gain in (0.5, 1, 2):
+        traces = study.run([Scenario(one, gain=gain) for one in study.of("chbmit") if one.seizures])
+        yield f"gain of {gain}: seizures found, cold", len(study.delays(traces))
+    yield from _long_seizures(study)
+    yield from _changes_of_state(study)
+
+
+def _long_seizures(study: Study) -> Figures:
+    """The longest seizure of each patient, if it lasts 30 s, looped for 30 minutes."""
+    seizing = sorted((x for x in study.of("chbmit") if x.seizures), key=lambda x: x.seizures[0].duration)
+    longest = {one.patient: one for one in seizing if one.seizures[0].duration >= 30}.values()
+    for name, start in (("cold", "cold"), ("after background", "background")):
+        traces = study.run([Scenario(one, start, study.same_patient(one), looped=True) for one in longest])
+        updates = [one.replay(study.threshold(one)) for one in traces]
+        unbroken = [len(x.ended) == 1 and x.ended[0].duration > 0.95 * LOOPED_SECONDS for x in updates]
+        title = f"30 minutes of seizure in {len(traces)} patients, {name}"
+        yield f"{title}: one unbroken alarm", sum(unbroken)
+        yield f"{title}: status alert", sum(bool(update.status_alerts) for update in updates)
+
+
+def _changes_of_state(study: Study) -> Figures:
+    """A waking adult's EEG turns at once into sleep or anaesthesia of three times its size."""
+    awake = {study.folds.fold_of[one.path]: one for one in study.of("awake-adults")}
+    sources = study.of("anaesthesia", "infants", "sleep-deep")
+    traces = study.run([Scenario(one, "change", [awake[study.folds.fold_of[one.path]]]) for one in sources])
+    updates = [one.replay(study.threshold(one)) for one in traces]
+    events = [event for update in updates for event in update.ended]
+    title = f"{len(traces)} abrupt changes of state"
+    yield f"{title}: alarms in the first minute", sum(event.alarm_time < 60 for event in events)
+    yield f"{title}: longest alarm, s", max((event.duration for event in events), default=0)
+    yield f"{title}: status alerts", sum(len(update.status_alerts) for update in updates)
+
+
+def by_seed(title: str, studies: Sequence[Study], measure: Callable[[Study], Figures]) -> None:
+    figures = [dict(measure(study)) for study in studies]
+    table(
+        (title, "mean", *(f"seed {seed}" for seed in range(len(studies)))),
+        (
+            [name, _cell(np.mean([own[name] for own in figures])), *(_cell(own[name]) for own in figures)]
+            for name in figures[0]
+        ),
+    )
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"| {' | '.join(heads)} |\n|---{'|--:' * (len(heads) - 1)}|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
     print()
+
+
+def _cell(value: float) -> str:
+    return f"{round(float(value), 2 if abs(value) < 1 else 1):g}"
+
+
+def _hours(traces: Sequence[Trace]) -> float:
+    return sum(one.duration for one in traces) / 3600
+
+
+def _seizures(traces: Sequence[Trace]) -> int:
+    return sum(len(one.source.seizures) for one in traces)

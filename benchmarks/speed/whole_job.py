@@ -3,11 +3,13 @@
 The recordings are simulated, so this says nothing of accuracy. It needs 1.5 GB of temporary disk.
 """
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -56,8 +58,13 @@ def cost_of(*command: str | Path, repeats: int = 3) -> Cost:
 def write_looped(path: Path, seconds: int) -> Path:
     """An EDF file that repeats 12 minutes, which hold one seizure."""
     write_edf(path, simulate(LOOP_SECONDS, [(400, 40)]))
+    return write_repeated(path, edfio.read_edf(path.read_bytes()).signals, seconds)
+
+
+def write_repeated(path: Path, signals: Sequence[edfio.EdfSignal], seconds: int) -> Path:
+    """The signals, which last 12 minutes, again and again."""
     # Plain EDF has no time stamps, which would repeat too.
-    content = bytearray(edfio.Edf(edfio.read_edf(path.read_bytes()).signals).to_bytes())
+    content = bytearray(edfio.Edf(signals).to_bytes())
     header_size = int(content[184:192])
     content[236:244] = f"{seconds:<8}".encode()
     with path.open("wb") as file:
@@ -97,18 +104,20 @@ def report(what: str, ours: float, theirs: float, unit: str, target: float | Non
     print(f"{what:58} {ours:8.2f} / {theirs:7.2f} {unit:2} = {ours / theirs:5.2f}  {verdict}", flush=True)
 
 
-def measure_start_up(minute: Path) -> None:
+def measure_start_up(minute: Path, model: str) -> None:
     numpy = cost_of(sys.executable, "-c", "import numpy", repeats=9).wall
     libraries = cost_of(sys.executable, "-c", "import scipy.signal, lightgbm", repeats=5).wall
     report("ictal --help / import numpy", cost_of(ICTAL, "--help", repeats=9).wall, numpy, "s", 3)
     report("ictal info / import numpy", cost_of(ICTAL, "info", minute, repeats=9).wall, numpy, "s", 3)
-    detect = cost_of(ICTAL, "detect", minute, repeats=5).wall
+    detect = cost_of(ICTAL, "detect", minute, model, repeats=5).wall
     report("detect on one minute / import scipy.signal, lightgbm", detect, libraries, "s", 1)
 
 
-def measure_length(folder: Path, start_up: float) -> None:
+def measure_length(folder: Path, start_up: float, model: str) -> None:
     lengths = {"2": 2 * HOUR, "2.4": 8640, "24": 24 * HOUR}
-    costs = {name: detect_cost(write_looped(folder / f"{name}.edf", n), n) for name, n in lengths.items()}
+    costs = {
+        name: detect_cost(write_looped(folder / f"{name}.edf", n), n, model) for name, n in lengths.items()
+    }
     day = costs["24"]
     report("detect on 24 h / one sosfiltfilt, CPU", day.cpu, scipy_filter_cpu(folder / "24.edf"), "s", 1)
     report("24 h / 2.4 h, CPU after start-up", day.cpu - start_up, costs["2.4"].cpu - start_up, "s", 11)
@@ -116,23 +125,28 @@ def measure_length(folder: Path, start_up: float) -> None:
     report("24 h / the limit, peak memory", day.megabytes, 300, "MB", 1)
 
 
-def measure_channels(path: Path, start_up: float) -> None:
+def measure_channels(path: Path, start_up: float, model: str) -> None:
     electrodes = [channel.name for channel in open_recording(path).channels if channel.name]
     pairs = [f"T7-{other}" for other in electrodes if other != "T7"][:17]
     every = [f"{first}-{second}" for index, first in enumerate(electrodes) for second in electrodes[:index]]
-    few, many = (detect_cost(path, 8640, "--montage", ",".join(chosen)) for chosen in (pairs, every[:170]))
+    few, many = (
+        detect_cost(path, 8640, model, "--montage", ",".join(chosen)) for chosen in (pairs, every[:170])
+    )
     report("170 channels / 17 channels, CPU after start-up", many.cpu - start_up, few.cpu - start_up, "s")
     report("170 channels / 17 channels, peak memory", many.megabytes, few.megabytes, "MB")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="default")
+    model = f"--model={parser.parse_args().model}"
     with TemporaryDirectory() as name:
         minute = Path(name, "minute.edf")
         write_edf(minute, simulate(60))
-        measure_start_up(minute)
-        start_up = cost_of(ICTAL, "detect", minute).cpu
-        measure_length(Path(name), start_up)
-        measure_channels(Path(name, "2.4.edf"), start_up)
+        measure_start_up(minute, model)
+        start_up = cost_of(ICTAL, "detect", minute, model).cpu
+        measure_length(Path(name), start_up, model)
+        measure_channels(Path(name, "2.4.edf"), start_up, model)
 
 
 if __name__ == "__main__":

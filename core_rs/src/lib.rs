@@ -8,6 +8,7 @@ mod envelope;
 mod error;
 mod filters;
 mod forest;
+mod layers;
 mod numerics;
 mod spectral;
 mod streaming;

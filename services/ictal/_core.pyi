@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "Forest",
+    "Layers",
     "Memory",
     "Network",
     "QualityMeter",
@@ -133,3 +134,29 @@ class Memory:
     ) -> Self: ...
     def state_size(self, columns: int) -> int: ...
     def follow(self, x: NDArray[np.float32], state: NDArray[np.float32]) -> NDArray[np.float32]: ...
+
+@final
+class Layers:
+    def __new__(cls, inputs: int) -> Self: ...
+    @property
+    def outputs(self) -> int: ...
+    @property
+    def state_size(self) -> int: ...
+    def convolution(
+        self, weights: tuple[NDArray[np.float32], NDArray[np.float32]], stride: int, relu: bool
+    ) -> Layers: ...
+    def mean(self, width: int) -> Layers: ...
+    def recurrent(
+        self,
+        gated: tuple[NDArray[np.float32], NDArray[np.float32]],
+        mixed: tuple[NDArray[np.float32], NDArray[np.float32]],
+        least_share: float,
+    ) -> Layers: ...
+    def across_channels(
+        self,
+        own: tuple[NDArray[np.float32], NDArray[np.float32]],
+        shared: tuple[NDArray[np.float32], NDArray[np.float32]],
+    ) -> Layers: ...
+    def run(
+        self, x: NDArray[np.float32], usable: NDArray[np.uint8], state: NDArray[np.float32]
+    ) -> NDArray[np.float32]: ...

@@ -84,7 +84,7 @@ def without_jax(monkeypatch):
 @pytest.mark.usefixtures("without_jax")
 @pytest.mark.parametrize("ranker", [EegNetRanker(), CombinedRanker()])
 def test_without_jax_the_error_says_what_to_install(shared, ranker):
-    with pytest.raises(InputError, match="extra 'eegnet'") as caught:
+    with pytest.raises(InputError, match="pip install jax") as caught:
         ranker.rank(*windows_with(shared), 0)
     assert isinstance(caught.value.__cause__, ImportError)
 

@@ -7,6 +7,7 @@ pub mod arrays;
 mod conditioning;
 mod detector;
 mod forest;
+mod layers;
 mod runtime;
 mod signals;
 mod streams;
@@ -29,6 +30,7 @@ fn core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     runtime::register(module)?;
     signals::register(module)?;
     module.add_class::<forest::Forest>()?;
+    module.add_class::<layers::Layers>()?;
     module.add_class::<streams::Stream>()?;
     detector::register(module)
 }

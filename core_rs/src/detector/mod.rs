@@ -1,6 +1,5 @@
 //! Kernels of the default detector.
 
-mod dense;
 pub mod descriptors;
 pub mod history;
 pub mod network;

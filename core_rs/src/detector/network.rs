@@ -2,9 +2,9 @@
 
 use fearless_simd::{f32x8, prelude::*};
 
-use super::dense::Dense;
 use crate::cpu::simd::dispatch;
 use crate::error::{Result, require};
+use crate::layers::dense::Dense;
 
 /// Matrices have a row for each input. `ictal.dsp.ChannelScorer` explains each.
 pub struct Weights<'a> {

@@ -32,8 +32,7 @@ class EegNetRanker(Ranker):
             from ictal_plugins.rankers.training import Trainer
         except ImportError as error:
             raise InputError(
-                "EEGNet needs JAX. Install Ictal with the extra 'eegnet' (or run `pip install jax`), "
-                "or use --ranker forest."
+                "EEGNet needs JAX, which is missing. Run `pip install jax`, or use --ranker forest."
             ) from error
 
         held = self._held_out(labels)

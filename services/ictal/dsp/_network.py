@@ -1,4 +1,4 @@
-"""The default detector's neural network, once trained."""
+"""The neural network of `ictal-1`, once trained."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -1,5 +1,6 @@
 """The public API for plugin authors: the contracts, their data, and the conformance check."""
 
+from ictal.dsp._layers import Layers
 from ictal.eeg.channels.electrodes import position as electrode_position
 from ictal.plugin._arrays import Arrays, Clip, Examples, Rows, Scores, Windowing, Windows
 from ictal.plugin._conformance import check_plugin
@@ -12,6 +13,7 @@ __all__ = [
     "Context",
     "Examples",
     "Feature",
+    "Layers",
     "Network",
     "Ranker",
     "Rows",

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
@@ -70,6 +70,16 @@ class Recipe(Schema):
                 f"it has no {' and no '.join(missing)}. Give [[features]] and a [classifier], or a [network]"
             )
         return table
+
+    @model_validator(mode="after")
+    def _trains_its_own_kind(self) -> Self:
+        # A network's clips take `gain` too.
+        foreign = [key for key in _FEATURE_TRAINING if key != "gain"] if self.network else ["clips"]
+        for key in foreign:
+            if getattr(self.training, key) != getattr(TrainingPlan(), key):
+                kind = "features" if self.network else "a network"
+                raise ValueError(f"training.{key} works only in a recipe with {kind}. Remove it")
+        return self
 
     def stages(self, kind: str) -> tuple[Stage, ...]:
         """The stages of one kind of plugin, such as "feature"."""

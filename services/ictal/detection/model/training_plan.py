@@ -29,6 +29,30 @@ class Staging(Schema):
     guard: float = Field(0.0, ge=0, le=600)
 
 
+class ClipPlan(Schema):
+    """The [training.clips] table: how the clips that a network learns from are drawn.
+
+    A clip counts for `seconds`, after up to `background` seconds of lead-in. It has `channels` channels
+    chosen at random, or else the whole montage. `speed` is the most by which time is stretched or squeezed.
+    The rest are shares of the clips, which docs/recipes.md explains.
+    """
+
+    seconds: float = Field(40.0, ge=10, le=600)
+    background: float = Field(70.0, ge=0, le=600)
+    channels: int | None = Field(None, ge=1, le=512)
+    speed: float = Field(1.2, ge=1, le=2)
+    seizures: float = Field(0.42, gt=0, lt=1)
+    cold: Share = 0.3
+    unbroken: Share = 0.7
+    eventful: Share = 0.5
+    changes: Share = 0.05
+    ongoing: Share = 0.1
+    mixup: Share = 0.25
+    sleep: Share = 0.1
+    artefacts: Share = 0.1
+    discharges: Share = 0.12
+
+
 class TrainingPlan(Schema):
     """Which windows a recipe learns from. `weights` says how much each data set counts, by folder name."""
 
@@ -39,6 +63,7 @@ class TrainingPlan(Schema):
     carry_over: bool = False
     max_megabytes: float = Field(500, gt=0)
     scenes: Staging | None = None
+    clips: ClipPlan = ClipPlan()
     weights: dict[str, NonNegativeFloat] = Field(default={})
 
     def weight_of(self, dataset: str) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.detection.model.pipeline import Pipeline
-from ictal.detection.windows.cutter import Break, Cut, Cutter
-from ictal.detection.windows.reading import cut_recording
+from ictal.detection.windows.cutter import Break, Cut
+from ictal.detection.windows.reading import cut_recording, cut_signal
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.recording import Recording
 from ictal.plugin import Arrays, Rows
@@ -35,9 +35,7 @@ def measure_signal(
     pipeline: Pipeline, samples: NDArray[np.float32], channels: tuple[str, ...], rate: float
 ) -> Iterator[Measured]:
     """The features of unbroken signal that is already in its montage."""
-    as_it_is = Montage("custom", channels, tuple(range(len(channels))), np.eye(len(channels)), channels)
-    cutter = Cutter(as_it_is, rate, pipeline.windowings, pipeline.recipe.step)
-    for cut in (*cutter.push(samples, 0), *cutter.finish()):
+    for cut in cut_signal(samples, channels, rate, pipeline.windowings, pipeline.recipe.step):
         if isinstance(cut, Cut):
             yield _measured(pipeline, cut, channels)
 

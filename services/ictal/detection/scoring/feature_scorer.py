@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ictal.detection.model.fitted import Model
 from ictal.detection.scoring.batching import call_together, grouped, joined, slices
-from ictal.detection.scoring.extraction import Measured
 from ictal.detection.scoring.feedback import SUSPECT, classify_with_feedback, copied
 from ictal.detection.scoring.scorer import Scored, Scorer, ScorerState
 from ictal.detection.windows.cutter import Break, Cut
@@ -47,13 +46,6 @@ class FeatureScorer(Scorer):
         tasks = [_Task(scorer, item) for scorer, item in items]
         _measure(tasks)
         return _score(tasks)
-
-    def score_measured(self, measured: Measured) -> Scored:
-        """`score` for windows whose features are already known."""
-        good = np.zeros((len(measured.ends), len(self.channels)), np.uint8)
-        task = _Task(self, Cut(measured.ends.tolist(), measured.known_at.tolist(), good, samples=[]))
-        task.features = measured.rows
-        return _score([task])[0].checked()
 
 
 class _Task:

@@ -29,6 +29,16 @@ class Cut:
     quality: NDArray[np.uint8]
     samples: list[NDArray[np.float32]]
 
+    @classmethod
+    def joined(cls, cuts: Sequence["Cut"]) -> "Cut":
+        """The windows of consecutive cuts, as one."""
+        return cls(
+            [end for cut in cuts for end in cut.ends],
+            [time for cut in cuts for time in cut.known_at],
+            np.concatenate([cut.quality for cut in cuts]),
+            [np.concatenate(arrays) for arrays in zip(*(cut.samples for cut in cuts), strict=True)],
+        )
+
     def copy(self) -> "Cut":
         """The same windows, with samples of their own."""
         return Cut(self.ends, self.known_at, self.quality, [array.copy() for array in self.samples])

@@ -32,3 +32,17 @@ def cut_recording(
     for samples, position in positioned_chunks(recording, montage):
         yield from cutter.push(samples, position)
     yield from cutter.finish()
+
+
+def cut_signal(
+    samples: NDArray[np.float32],
+    channels: tuple[str, ...],
+    rate: float,
+    windowings: list[Windowing],
+    step: float,
+) -> Iterator[Cut | Break]:
+    """The windows of unbroken signal that is already in its montage, and the final break."""
+    as_it_is = Montage("custom", channels, tuple(range(len(channels))), np.eye(len(channels)), channels)
+    cutter = Cutter(as_it_is, rate, windowings, step)
+    yield from cutter.push(samples, 0)
+    yield from cutter.finish()

@@ -39,7 +39,7 @@ def calibrate(
     narrow = {
         source: min(_SIZES, key=lambda size: abs(size - len(montage.channels)))
         for source, montage in own.items()
-        if 2 * len(montage.channels) <= widest
+        if 2 * len(montage.channels) <= widest and recipe.evaluation.by_montage
     }
     points: list[OperatingPoint] = []
     as_recorded: list[RecordingResult] = []
@@ -68,7 +68,7 @@ def calibrate(
 
 
 def _wanted(recipe: Recipe) -> list[str]:
-    if not recipe.any_montage:
+    if not (recipe.any_montage and recipe.evaluation.by_montage):
         return ["auto"]
     channels = recipe_channels(recipe)
     spread = [

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from ictal.detection.model.fitted import Model
 from ictal.detection.model.pipeline import Pipeline
@@ -12,6 +11,7 @@ from ictal.eeg.channels.montage import Montage, is_auto
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.eeg.text import listed
 from ictal.errors import IctalWarning, InputError
+from ictal.learning.evaluation.fold_fitting import classifier_fitter, fit_folds, network_fitter
 from ictal.learning.evaluation.held_out import (
     Conditions,
     EvaluationJob,
@@ -21,7 +21,6 @@ from ictal.learning.evaluation.held_out import (
 )
 from ictal.learning.evaluation.sources import Source, source_folds
 from ictal.learning.evaluation.splits import (
-    FoldAssignment,
     SplitName,
     TimeSplit,
     assign_folds,
@@ -30,10 +29,8 @@ from ictal.learning.evaluation.splits import (
 )
 from ictal.learning.evaluation.thresholds import cross_calibrated
 from ictal.learning.training.carry_over import starting_states
-from ictal.learning.training.epoching import Epoching, narrowed
-from ictal.learning.training.examples import collect_labelled_rows, patient_of, person_of
-from ictal.learning.training.fit import fit_model
-from ictal.learning.training.labelled_rows import LabelledRows
+from ictal.learning.training.epoching import Epoching
+from ictal.learning.training.examples import collect_labelled_rows, person_of
 from ictal.learning.training.selection import eligible, montages_of, readable, selected
 from ictal.parallel import Workers
 
@@ -86,11 +83,19 @@ class CrossValidation:
         def folds_of(source: AnnotatedRecording) -> tuple[frozenset[int], ...]:
             return tuple(frozenset(assigned[source.path].folds) for assigned in assignments.values())
 
-        training_rows = self._epoching.apply(
-            collect_labelled_rows(kept, pipeline, seed, workers, self._starts, folds_of)
-        )
+        if pipeline.network:
+            fitter = network_fitter(pipeline, workers, seed)
+        else:
+            rows = collect_labelled_rows(kept, pipeline, seed, workers, self._starts, folds_of)
+            fitter = classifier_fitter(pipeline, self._epoching.apply(rows), seed)
         self.models_by_path = {
-            split: _fit_folds(kept, training_rows, pipeline, split, assignments[split], seed)
+            split: fit_folds(
+                kept,
+                assignments[split],
+                fitter,
+                split,
+                per_patient=recipe.evaluation.per_patient and split not in BETWEEN_PATIENTS,
+            )
             for split in splits
         }
 
@@ -192,44 +197,6 @@ def without_patients(
     if known == unwanted:
         raise InputError("every patient is excluded. Exclude fewer.")
     return [recording for recording in recordings if recording.patient.removeprefix("sub-") not in unwanted]
-
-
-def _fit_folds(
-    recordings: Sequence[AnnotatedRecording],
-    training_rows: Sequence[LabelledRows],
-    pipeline: Pipeline,
-    split: SplitName,
-    assignments: dict[Path, FoldAssignment],
-    seed: int,
-) -> dict[Path, FoldModels]:
-    """The fitted models for each recording that has any."""
-    per_patient = pipeline.recipe.evaluation.per_patient and split not in BETWEEN_PATIENTS
-    groups = by_patient(recordings) if per_patient else {"": list(recordings)}
-    models_by_path, short = {}, set()
-    for group in groups.values():
-        paths = {recording.path for recording in group}
-        own = [labelled for labelled in training_rows if labelled.source.path in paths]
-        models = {}
-        for fold in sorted({fold for path in paths for fold in assignments[path].folds}):
-            kept = narrowed(
-                own, [assignments[x.source.path].may_train(fold, x.ends, pipeline.window) for x in own]
-            )
-            if any(x.labels.any() for x in kept) and not all(x.labels.all() for x in kept):
-                models[fold] = fit_model(pipeline, kept, seed)
-        for recording in group:
-            assignment = assignments[recording.path]
-            if not set(assignment.folds) <= set(models):
-                short.add(patient_of(recording))
-            if held_out := {fold: models[fold] for fold in assignment.folds if fold in models}:
-                models_by_path[recording.path] = FoldModels(assignment, held_out)
-    lack = f"with --split {split}, too little is left to train on, in and out of seizures"
-    if not models_by_path:
-        remedy = "Add seizures of the same patients, or use --pooled" if per_patient else "Add recordings"
-        raise InputError(f"{lack}. {remedy}.")
-    if short:
-        message = f"{lack}, for {len(short)} patient(s). What could not be scored is left out."
-        warnings.warn(message[0].upper() + message[1:], IctalWarning, stacklevel=2)
-    return models_by_path
 
 
 def _published_epochs(result: RecordingResult, epoching: Epoching) -> RecordingResult:

@@ -9,8 +9,9 @@ from ictal.detection.model.pipeline import Pipeline
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.errors import InputError
 from ictal.learning.training.examples import collect_labelled_rows, person_of
-from ictal.learning.training.fit import described
 from ictal.learning.training.joining import examples_of
+from ictal.learning.training.network import NetworkJob, durations
+from ictal.learning.training.provenance import described
 from ictal.learning.training.selection import readable
 from ictal.parallel import Workers
 
@@ -31,9 +32,15 @@ def adapt(
     plan = model.recipe.training.model_copy(update={"weights": {}})
     plan = plan.model_copy(update={"copies": max(plan.copies, _COPIES)}) if plan.scenes else plan
     pipeline = Pipeline(model.recipe.model_copy(update={"training": plan}))
-    training_rows = collect_labelled_rows(recordings, pipeline, seed, workers or Workers())
-    fitted = pipeline.adapt(model.fitted, examples_of(training_rows), seed)
-    data = described(training_rows, seed)
+    if pipeline.network:
+        job = NetworkJob(pipeline, recordings, seed)
+        stretches = job.stretches()
+        fitted = pipeline.adapt_network(model.fitted, job.clips(stretches), seed)
+        data = described(durations(stretches), seed)
+    else:
+        rows = collect_labelled_rows(recordings, pipeline, seed, workers or Workers())
+        fitted = pipeline.adapt(model.fitted, examples_of(rows), seed)
+        data = described({one.source: one.duration for one in rows}, seed)
     seen: list[JsonValue] = []
     for known in (model.manifest.training_data.get("fingerprints"), data["fingerprints"]):
         seen += known if isinstance(known, list) else []

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from pydantic import JsonValue
-
 from ictal.detection.model.fitted import Manifest, Model
 from ictal.detection.model.pipeline import Pipeline
 from ictal.detection.model.recipe import Recipe
@@ -11,10 +9,11 @@ from ictal.detection.windows.inputs import recipe_channels
 from ictal.eeg.datasets.load import AnnotatedRecording
 from ictal.learning.training.carry_over import starting_states
 from ictal.learning.training.epoching import Epoching
-from ictal.learning.training.examples import collect_labelled_rows, patient_of
-from ictal.learning.training.fingerprints import fingerprints
+from ictal.learning.training.examples import collect_labelled_rows
 from ictal.learning.training.joining import examples_of
 from ictal.learning.training.labelled_rows import LabelledRows
+from ictal.learning.training.network import NetworkJob, fit_network
+from ictal.learning.training.provenance import described
 from ictal.learning.training.selection import selected, weighted
 from ictal.parallel import Workers
 
@@ -24,6 +23,8 @@ def train(
 ) -> Model:
     pipeline = Pipeline(recipe)
     recordings, workers = weighted(selected(recordings, recipe), recipe), workers or Workers()
+    if pipeline.network:
+        return fit_network(NetworkJob(pipeline, recordings, seed))
     training_rows = collect_labelled_rows(
         recordings, pipeline, seed, workers, starting_states(recordings, pipeline, workers)
     )
@@ -37,18 +38,6 @@ def fit_model(pipeline: Pipeline, training_rows: Sequence[LabelledRows], seed: i
         plugin_versions=pipeline.versions,
         channels=recipe_channels(pipeline.recipe),
         feature_names=examples.rows.names,
-        training_data=described(training_rows, seed),
+        training_data=described({one.source: one.duration for one in training_rows}, seed),
     )
     return Model(manifest, pipeline.fit(examples, seed))
-
-
-def described(training_rows: Sequence[LabelledRows], seed: int) -> dict[str, JsonValue]:
-    """Counts and digests only: a model file names no patient."""
-    return {
-        "patients": len({patient_of(labelled.source) for labelled in training_rows}),
-        "recordings": len(training_rows),
-        "hours": round(sum(labelled.duration for labelled in training_rows) / 3600, 2),
-        "seizures": sum(len(labelled.source.seizures) for labelled in training_rows),
-        "seed": seed,
-        "fingerprints": fingerprints(labelled.source for labelled in training_rows),
-    }

@@ -4,7 +4,7 @@ import pytest
 from ictal import InputError
 from ictal.dsp import ChannelMemory
 from ictal.plugin import Rows, check_plugin
-from ictal_plugins.default.history import TRUST, History
+from ictal_plugins.ictal_1.history import TRUST, History
 
 
 def rows_of(sizes, shape=0.0):

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Arrays
-from ictal_plugins.default.network import Floats
-from ictal_plugins.default.training import TrainingSet
+from ictal_plugins.ictal_1.network import Floats
+from ictal_plugins.ictal_1.training import TrainingSet
 
 _NORMAL, _SEIZURES = 220, 80
 # Rows are stored standardised, as bytes, in steps of one part in this many.

@@ -13,10 +13,10 @@ from ictal.dsp import ChannelScorer
 from ictal.errors import InputError
 from ictal.plugin import Arrays, Classifier, Examples, Rows, Scores, electrode_position
 from ictal_plugins.boosting import logistic
-from ictal_plugins.default.history import TRUST
-from ictal_plugins.default.network import Floats, Weights, pooled, shapes
-from ictal_plugins.default.replay_buffer import replay_buffer, replay_set
-from ictal_plugins.default.training import TrainingSet, train, untrained
+from ictal_plugins.ictal_1.history import TRUST
+from ictal_plugins.ictal_1.network import Floats, Weights, pooled, shapes
+from ictal_plugins.ictal_1.replay_buffer import replay_buffer, replay_set
+from ictal_plugins.ictal_1.training import TrainingSet, train, untrained
 
 _PLACES = 2
 # Marks are not exact, so a seizure's target is just under 1.

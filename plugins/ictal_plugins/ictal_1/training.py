@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal_plugins.boosting import logistic
-from ictal_plugins.default.network import Floats, Weights, backward, forward, shapes
+from ictal_plugins.ictal_1.network import Floats, Weights, backward, forward, shapes
 
 _BATCH = 96
 # The share of the channels that each batch in turn may see: from a whole head down to a wearable.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ictal.plugin import Examples, Rows, check_plugin
-from ictal_plugins.default.classifier import ChannelNetwork, draw_chances
-from ictal_plugins.default.history import TRUST
-from ictal_plugins.default.network import Weights, backward, forward, shapes
+from ictal_plugins.ictal_1.classifier import ChannelNetwork, draw_chances
+from ictal_plugins.ictal_1.history import TRUST
+from ictal_plugins.ictal_1.network import Weights, backward, forward, shapes
 
 SMALL = ChannelNetwork(members=2, width=8, steps=300, rate=0.02, adapting_steps=200, adapting_rate=0.02)
 CHANNELS = ("F7-T7", "T7-P7", "P7-O1", "F8-T8", "T8-P8", "P8-O2")

@@ -1,1 +1,0 @@
-"""The default detector: descriptors of each channel, set beside their own past, and scored in any montage."""

@@ -1,0 +1,1 @@
+"""The detector `ictal-1`: descriptors of each channel against their own past, scored in any montage."""
