@@ -8,7 +8,7 @@ import pytest
 
 from ictal.detection.model_file import load_model
 from ictal.plugin import Windows, check_plugin
-from ictal_plugins.waveform_ensemble.inputs import GROWTH, inputs_of, new_history
+from ictal_plugins.waveform_ensemble.inputs import inputs_of, new_history
 from ictal_plugins.waveform_ensemble.members import Member, standardising, untrained
 from ictal_plugins.waveform_ensemble.network import WaveformEnsemble
 from ictal_plugins.waveform_ensemble.training import channel_log_odds
@@ -42,12 +42,11 @@ def test_the_rust_core_computes_what_jax_was_trained_to(waveform):
     member = Member(weights, centre, scale)
 
     in_rust = member.score(columns, patch, usable, member.new_state(5))
-    standard = np.nan_to_num((columns - centre) * scale)
-    given = (standard[..., GROWTH], patch) if waveform else (standard, None)
-    in_jax = np.asarray(channel_log_odds(weights, *given, usable, 5))[:, 0]
+    given = patch if waveform else np.nan_to_num((columns - centre) * scale)
+    in_jax = np.asarray(channel_log_odds(weights, given, usable, 5))[:, 0]
 
-    assert in_rust[usable].std() > 0.05
-    np.testing.assert_allclose(in_rust[usable], in_jax[usable], atol=2e-3)
+    assert in_rust[usable].std() > 0.02
+    np.testing.assert_allclose(in_rust[usable], in_jax[usable], atol=5e-4)
 
 
 def test_it_keeps_the_contract():

@@ -6,4 +6,5 @@ A numbered name always means the same model. `DEFAULT` is an alias, which a rele
 from pathlib import Path
 
 ICTAL_1 = Path(__file__).with_name("ictal-1.ictal")
-DEFAULT = ICTAL_1
+ICTAL_2 = Path(__file__).with_name("ictal-2.ictal")
+DEFAULT = ICTAL_2

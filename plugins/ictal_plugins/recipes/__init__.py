@@ -15,4 +15,4 @@ SYNCHRONY_CA = _FOLDER / "synchrony-ca.toml"
 SYNCHRONY_PS = _FOLDER / "synchrony-ps.toml"
 
 # An alias, which a release may move.
-DEFAULT = ICTAL_1
+DEFAULT = ICTAL_2

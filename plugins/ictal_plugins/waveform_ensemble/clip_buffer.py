@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Clip
-from ictal_plugins.waveform_ensemble.inputs import COLUMNS, GROWTH, PATCH, inputs_of, new_history
+from ictal_plugins.waveform_ensemble.inputs import COLUMNS, PATCH, inputs_of, new_history
 
 CHANNELS = 8
 WINDOWS = 40
@@ -19,8 +19,7 @@ _KEPT = BURN_IN + WINDOWS
 class Batch(NamedTuple):
     """Each array begins with (windows, clips). Then come the channels, except in `labels` and `weights`."""
 
-    columns: NDArray[np.float32]
-    patch: NDArray[np.float32] | None
+    inputs: NDArray[np.float32]
     usable: NDArray[np.bool_]
     labels: NDArray[np.bool_]
     weights: NDArray[np.float32]
@@ -34,7 +33,6 @@ class ClipBuffer:
         self._added = 0
         shape = (capacity, _KEPT, CHANNELS)
         self._columns = np.zeros((*shape, COLUMNS), np.float32)
-        self._growth = np.zeros((*shape, len(GROWTH)), np.float32)
         self._patches = np.zeros((*shape, PATCH), np.float32)
         self._usable = np.zeros(shape, np.bool_)
         self._labels = np.zeros(shape[:2], np.bool_)
@@ -55,7 +53,6 @@ class ClipBuffer:
             rows = np.resize(self._random.permutation(channels), CHANNELS)
             given: list[tuple[NDArray[Any], NDArray[Any]]] = [
                 (self._columns, columns[:, rows]),
-                (self._growth, columns[:, :, GROWTH][:, rows]),
                 (self._usable, usable[:, rows]),
                 (self._labels, clip.labels[-_KEPT:]),
                 (self._weights, clip.weights[-_KEPT:]),
@@ -69,16 +66,14 @@ class ClipBuffer:
         return rows
 
     def single_windows(self, count: int) -> Batch:
-        """Windows from anywhere, for a member that has no memory."""
+        """The columns of windows from anywhere, for a member that has no memory."""
         at = (
             self._random.integers(len(self), size=(1, count)),
             self._random.integers(BURN_IN, _KEPT, size=(1, count)),
         )
-        return Batch(self._columns[at], None, self._usable[at], self._labels[at], self._weights[at])
+        return Batch(self._columns[at], self._usable[at], self._labels[at], self._weights[at])
 
     def whole_clips(self, count: int) -> Batch:
-        """With their burn-in. Only the columns `GROWTH` are given."""
+        """The waveform of clips, with their burn-in."""
         at = self._random.integers(len(self), size=(1, count)), np.arange(_KEPT)[:, None]
-        return Batch(
-            self._growth[at], self._patches[at], self._usable[at], self._labels[at], self._weights[at]
-        )
+        return Batch(self._patches[at], self._usable[at], self._labels[at], self._weights[at])

@@ -18,8 +18,6 @@ PATCH = 92
 COLUMNS = 4 * len(DESCRIPTORS) + 1
 SIZES = [0, 1, len(DESCRIPTORS), len(DESCRIPTORS) + 1]
 """The columns that depend on the gain. No network reads them."""
-GROWTH = [2 * len(DESCRIPTORS), 2 * len(DESCRIPTORS) + 1, COLUMNS - 1]
-"""The columns that give the size against the background, and how well the background is known."""
 
 # The background is a plain running mean, so any lasting change of state becomes normal within minutes.
 MEMORY = ChannelMemory(trend=5, delay=8, background=120, patience=120, acquaintance=15, tolerance=1e6)

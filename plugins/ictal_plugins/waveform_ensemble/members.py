@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Layers
-from ictal_plugins.waveform_ensemble.inputs import COLUMNS, GROWTH, PATCH, SIZES, Floats
+from ictal_plugins.waveform_ensemble.inputs import COLUMNS, PATCH, SIZES, Floats
 
 Weights = dict[str, Floats]
 
@@ -30,7 +30,7 @@ def shapes(*, waveform: bool) -> dict[str, tuple[int, ...]]:
     if waveform:
         width = _WAVEFORM_WIDTH
         matrices = {f"convolution{number}": shape for number, shape in enumerate(_CONVOLUTIONS)}
-        matrices["first"] = (_CONVOLUTIONS[-1][-1] + len(GROWTH), width)
+        matrices["first"] = (_CONVOLUTIONS[-1][-1], width)
         for number in range(MEMORIES):
             matrices |= {f"gated{number}": (width, 2 * width), f"mixed{number}": (width, width)}
     else:
@@ -60,31 +60,35 @@ class Member:
     """A trained member. It gives each channel's log-odds, in the light of the other channels."""
 
     def __init__(self, weights: Mapping[str, Floats], centre: Floats, scale: Floats) -> None:
-        self._encoder = None
-        first, bias = weights["first"].copy(), weights["first_bias"]
-        if reads_waveform(weights):
-            encoder = Layers(PATCH)
-            for number, stride in enumerate(STRIDES):
-                name = f"convolution{number}"
-                encoder = encoder.convolution(weights[name], weights[f"{name}_bias"], stride=stride)
-            self._encoder = encoder.mean(_CONVOLUTIONS[-1][-1])
-            centre, scale = centre[GROWTH], scale[GROWTH]
-        # Standardising is worked into the first layer.
-        first[-len(scale) :] *= scale[:, None]
-        shift = (centre[:, None].astype(np.float64) * first[-len(scale) :]).sum(axis=0)
-        layers = Layers(len(first)).dense(first, bias - shift)
-        for number in range(MEMORIES if self._encoder else 0):
-            names = (f"gated{number}", f"gated{number}_bias", f"mixed{number}", f"mixed{number}_bias")
-            layers = layers.recurrent(*(weights[name] for name in names), least_share=LEAST_SHARE)
+        self._reads_waveform = reads_waveform(weights)
+        layers = (
+            _waveform_trunk(weights) if self._reads_waveform else _descriptor_trunk(weights, centre, scale)
+        )
         layers = layers.across_channels(weights["own"], weights["shared"], weights["own_bias"])
         self._layers = layers.dense(weights["last"], weights["last_bias"], relu=False)
         self.new_state = self._layers.new_state
 
     def score(self, columns: Floats, patch: Floats, usable: NDArray[np.bool_], state: Floats) -> Floats:
-        if self._encoder:
-            encoded = self._encoder.run(patch, usable, state[:0])
-            columns = np.concatenate((encoded, columns[:, :, GROWTH]), axis=2)
-        return self._layers.run(columns, usable, state)[:, :, 0]
+        return self._layers.run(patch if self._reads_waveform else columns, usable, state)[:, :, 0]
+
+
+def _waveform_trunk(weights: Mapping[str, Floats]) -> Layers:
+    layers = Layers(PATCH)
+    for number, stride in enumerate(STRIDES):
+        name = f"convolution{number}"
+        layers = layers.convolution(weights[name], weights[f"{name}_bias"], stride=stride)
+    layers = layers.mean(_CONVOLUTIONS[-1][-1]).dense(weights["first"], weights["first_bias"])
+    for number in range(MEMORIES):
+        names = (f"gated{number}", f"gated{number}_bias", f"mixed{number}", f"mixed{number}_bias")
+        layers = layers.recurrent(*(weights[name] for name in names), least_share=LEAST_SHARE)
+    return layers
+
+
+def _descriptor_trunk(weights: Mapping[str, Floats], centre: Floats, scale: Floats) -> Layers:
+    """Standardising is worked into the first layer."""
+    first = weights["first"] * scale[:, None]
+    shift = (centre[:, None].astype(np.float64) * first).sum(axis=0)
+    return Layers(COLUMNS).dense(first, weights["first_bias"] - shift)
 
 
 def standardising(rows: NDArray[Any]) -> tuple[Floats, Floats]:

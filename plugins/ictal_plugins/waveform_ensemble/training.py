@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import optax
 
 from ictal_plugins.waveform_ensemble.clip_buffer import BURN_IN, CHANNELS, Batch, ClipBuffer
-from ictal_plugins.waveform_ensemble.inputs import GROWTH, Floats
+from ictal_plugins.waveform_ensemble.inputs import Floats
 from ictal_plugins.waveform_ensemble.members import LEAST_SHARE, MEMORIES, STRIDES, Weights, reads_waveform
 
 Array = Any
@@ -77,9 +77,7 @@ def train(
             if (step + number) % regime.every:
                 continue
             if regime is _WAVEFORM:
-                batch = _standardised(
-                    buffer.whole_clips(_CLIPS_A_STEP), centre[GROWTH], scale[GROWTH], random
-                )
+                batch = buffer.whole_clips(_CLIPS_A_STEP)
             else:
                 batch = _standardised(buffer.single_windows(_WINDOWS_A_STEP), centre, scale, random)
             updated = _updater(regime)(*learners[number], batch, rate * regime.pace, min(3 * progress, 1.0))
@@ -88,27 +86,26 @@ def train(
 
 
 def _standardised(batch: Batch, centre: Floats, scale: Floats, random: np.random.Generator) -> Batch:
-    """With noise that lasts a whole clip, as the differences between patients do."""
-    noise = random.standard_normal((1, *batch.columns.shape[1:]), np.float32)
+    noise = random.standard_normal(batch.inputs.shape, np.float32)
     noise *= np.float32(_NOISE) * (scale > 0)
-    return batch._replace(columns=(batch.columns - centre) * scale + noise)
+    return batch._replace(inputs=(batch.inputs - centre) * scale + noise)
 
 
-def channel_log_odds(weights: Array, columns: Array, patch: Array, usable: Array, group: int) -> Array:
-    """What `members.Member` computes, for standardised columns, with channels in groups of `group`."""
-    return _head(weights, _trunk(weights, columns, patch, usable)[0], usable, group)
+def channel_log_odds(weights: Array, inputs: Array, usable: Array, group: int) -> Array:
+    """What `members.Member` computes, from a patch or standardised columns, in groups of `group` channels."""
+    return _head(weights, _trunk(weights, inputs, usable)[0], usable, group)
 
 
 def _trunk(
-    weights: Array, columns: Array, patch: Array, usable: Array, start: Sequence[Array] = ()
+    weights: Array, inputs: Array, usable: Array, start: Sequence[Array] = ()
 ) -> tuple[Array, list[Array]]:
     """Each channel's hidden units, and the memories after the last window. They begin at `start`, or 0."""
-    if patch is None:
-        return jax.nn.relu(_dense(weights, "first", columns)), []
-    frames = patch[..., None]
+    if not reads_waveform(weights):
+        return jax.nn.relu(_dense(weights, "first", inputs)), []
+    frames = inputs[..., None]
     for number, stride in enumerate(STRIDES):
         frames = _convolution(weights, f"convolution{number}", frames, stride)
-    hidden = jax.nn.relu(_dense(weights, "first", jnp.concatenate((frames.mean(axis=-2), columns), axis=-1)))
+    hidden = jax.nn.relu(_dense(weights, "first", frames.mean(axis=-2)))
     ends = []
     for number in range(MEMORIES):
         value, gate = jnp.split(_dense(weights, f"gated{number}", hidden), 2, axis=-1)
@@ -157,11 +154,11 @@ def _convolution(weights: Array, name: str, frames: Array, stride: int) -> Array
 
 def _loss(weights: Array, batch: Batch, invisible: Array) -> Array:
     start: list[Array] = []
-    if batch.patch is not None:
+    if reads_waveform(weights):
         lead = jax.tree.map(lambda array: array[:BURN_IN], batch)
         batch = jax.tree.map(lambda array: array[BURN_IN:], batch)
-        _, start = _trunk(jax.lax.stop_gradient(weights), lead.columns, lead.patch, lead.usable)
-    hidden, _ = _trunk(weights, batch.columns, batch.patch, batch.usable, start)
+        _, start = _trunk(jax.lax.stop_gradient(weights), lead.inputs, lead.usable)
+    hidden, _ = _trunk(weights, batch.inputs, batch.usable, start)
     labels, total = batch.labels[..., None], 0.0
     for group, share in _GROUPS:
         channels = _head(weights, hidden, batch.usable, group)

@@ -44,12 +44,12 @@ class ClipPlan(Schema):
     seizures: float = Field(0.42, gt=0, lt=1)
     cold: Share = 0.3
     unbroken: Share = 0.7
-    eventful: Share = 0.5
+    eventful: Share = 0.25
     changes: Share = 0.05
     ongoing: Share = 0.1
     mixup: Share = 0.25
     sleep: Share = 0.1
-    artefacts: Share = 0.1
+    artefacts: Share = 0.25
     discharges: Share = 0.12
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ictal.detection.model.training_plan import TrainingPlan
 from ictal.dsp import SosFilter, butterworth
-from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS
+from ictal.learning.augmentation.synthesis.artefacts import ARTEFACTS, blinks, patting
 from ictal.learning.augmentation.synthesis.discharges import discharge
 from ictal.learning.augmentation.synthesis.scalp import ScalpSimulator, Signal
 from ictal.learning.augmentation.synthesis.sleep import alpha, sleep
@@ -22,6 +22,8 @@ _PATTERN_SECONDS = 128
 # The background, as `size_of` measures it, that the simulated patterns' microvolts suit.
 _USUAL_SIZE = 22.0
 _SLEEP = (*[sleep] * 5, alpha)
+# Simulated patting is left out: it looks like a seizure of steady delta, which then goes unrecognised.
+_ARTEFACTS = (*(one for one in ARTEFACTS if one is not patting), blinks)
 _TILT = 0.3
 
 
@@ -54,13 +56,13 @@ class Disturbances:
     ) -> None:
         """Each may be there all along, or begin at any time."""
         random, plan = self._random, self._plan.clips
-        for patterns, share, slowest in ((_SLEEP, plan.sleep, 60), (ARTEFACTS, plan.artefacts, 20)):
+        for patterns, share, slowest in ((_SLEEP, plan.sleep, 60), (_ARTEFACTS, plan.artefacts, 20)):
             if random.random() >= share:
                 continue
             times = np.arange(samples.shape[1], dtype=np.float32) / np.float32(self._rate)
             level = np.clip((times - lead - random.uniform(-50, 20)) / self._between(0.5, slowest), 0, 1)
             # They mostly fade during a seizure. One that hid a seizure would itself be learnt as a seizure.
-            if seizure and patterns is ARTEFACTS and random.random() < 0.25:
+            if seizure and patterns is _ARTEFACTS and random.random() < 0.25:
                 level *= 0.5
             elif seizure:
                 level *= np.clip(np.maximum(seizure[0] - times, times - seizure[1]) / 2, 0, 1)
