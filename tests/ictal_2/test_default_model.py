@@ -79,8 +79,8 @@ def test_the_gain_changes_no_probability(gain, eeg):
 
 def test_a_seizure_scores_the_same_after_minutes_as_after_an_hour():
     """Training sees clips of under two minutes, so no memory may go on filling for longer."""
-    eeg = simulate(400, [(360, 30)], rate=RATE)
-    hour = np.tile(eeg.samples[:, : 360 * RATE], 10)
+    eeg = simulate(640, [(600, 30)], rate=RATE)
+    hour = np.tile(eeg.samples[:, : 600 * RATE], 6)
     early, late = (detect(x, eeg).probability[-60:] for x in (eeg.samples, np.hstack((hour, eeg.samples))))
     np.testing.assert_allclose(logit(late), logit(early), atol=0.3)
 

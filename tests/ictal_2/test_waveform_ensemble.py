@@ -15,7 +15,7 @@ from ictal_plugins.waveform_ensemble.training import channel_log_odds
 from support.cli import ictal
 from support.models import write_dataset
 
-QUICK = ("--recipe=ictal-2", "--set=network.steps=60", "--set=network.fresh_clips=1", "--jobs=1")
+QUICK = ("--recipe=ictal-2", "--set=network.steps=150", "--set=network.fresh_clips=1", "--jobs=1")
 
 
 @pytest.fixture(scope="module")

@@ -111,6 +111,6 @@ def test_every_built_in_plugin_passes_the_check():
     entries = json.loads(result.stdout)
 
     assert {entry["name"]: entry["error"] for entry in entries if entry["check"] != "passed"} == {}
-    assert {"feature", "selector", "context", "classifier", "ranker", "recipe", "model"} == {
+    assert {"feature", "selector", "context", "classifier", "network", "ranker", "recipe", "model"} == {
         entry["kind"] for entry in entries
     }

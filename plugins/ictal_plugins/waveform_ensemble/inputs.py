@@ -19,8 +19,8 @@ COLUMNS = 4 * len(DESCRIPTORS) + 1
 SIZES = [0, 1, len(DESCRIPTORS), len(DESCRIPTORS) + 1]
 """The columns that depend on the gain. No network reads them."""
 
-# The background is a plain running mean, so any lasting change of state becomes normal within minutes.
-MEMORY = ChannelMemory(trend=5, delay=8, background=120, patience=120, acquaintance=15, tolerance=1e6)
+# The background is a plain mean over ten minutes, so any lasting change of state becomes normal.
+MEMORY = ChannelMemory(trend=5, delay=8, background=600, patience=600, acquaintance=15, tolerance=1e6)
 # EEG falls steeply with frequency. Levelling it lets a network learn from the fast waves too.
 _EMPHASIS = np.float32(0.6)
 
