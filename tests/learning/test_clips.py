@@ -92,10 +92,11 @@ def test_a_seed_repeats_its_clips_with_every_variation_on(sources):
 
 def test_a_data_set_is_drawn_more_often_with_more_weight(sources):
     def share(weight):
-        clips = drawn(job(sources, f"training.weights.sleep={weight}"), 150)
+        clips = drawn(job(sources, f"training.weights.sleep={weight}"), 600)
         return np.mean([last_tone(clip)[-1] == 10 for clip in clips])
 
-    assert share(0.1) < 0.1 < 0.25 < share(10)
+    # 58% of clips are seizure-free, and 60% of those are shared out by weight and size.
+    assert [share(0.1), share(10)] == pytest.approx([0.03, 0.32], abs=0.05)
 
 
 def test_held_out_signal_is_in_no_clip_even_as_background(sources):

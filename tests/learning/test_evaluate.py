@@ -11,6 +11,7 @@ from ictal.detection.model_file import save_model
 from ictal.detection.offline import detect_recording
 from ictal.eeg.datasets.load import load_datasets
 from ictal.learning.evaluation import evaluate as evaluation
+from ictal.learning.evaluation import fold_fitting
 from ictal.learning.evaluation.held_out import Conditions
 from ictal.learning.training.carry_over import starting_states
 from ictal.parallel import Workers
@@ -85,14 +86,14 @@ def test_a_single_seizure_can_only_be_shuffled(tmp_path):
 
 @pytest.mark.parametrize("split", ["patient", "seizure", "windows"])
 def test_no_model_learns_from_a_window_that_it_scores(data, split, monkeypatch):
-    taught, fit = {}, evaluation.fit_model
+    taught, fit = {}, fold_fitting.fit_model
 
     def watched(pipeline, training_rows, seed):
         model = fit(pipeline, training_rows, seed)
         taught[model] = {labelled.source.path: labelled.ends for labelled in training_rows}
         return model
 
-    monkeypatch.setattr(evaluation, "fit_model", watched)
+    monkeypatch.setattr(fold_fitting, "fit_model", watched)
     recipe = load_recipe("synchrony-ps", ["classifier.trees=2", "evaluation.folds=2"])
     models_by_path = evaluation.CrossValidation(
         load_datasets([data]), recipe, [split], Workers()
