@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Arrays, Clip, Network, Scores, Windows
+from ictal_plugins.boosting import logistic
 from ictal_plugins.waveform_ensemble.clip_buffer import ClipBuffer
 from ictal_plugins.waveform_ensemble.inputs import COLUMNS, MEMORY, WINDOWING, inputs_of, new_history
 from ictal_plugins.waveform_ensemble.members import Member, Weights, shapes, standardising, untrained
@@ -102,7 +103,7 @@ class WaveformEnsemble(Network):
         by_channel = np.add.reduce(each) / len(each)
         # In a clear seizure most channels are sure of it, so each is also set against the surest.
         prominence = np.exp((by_channel - by_channel.max(axis=1, keepdims=True)) / _PROMINENCE)
-        return Scores(1 / (1 + np.exp(-log_odds)), prominence / (1 + np.exp(-by_channel)))
+        return Scores(logistic(log_odds), logistic(by_channel) * prominence)
 
     def _kinds(self) -> list[bool]:
         """For each member, whether it reads the waveform."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# One thread rounds alike on every machine. Folds are trained in processes of their own.
+# With one thread, rounding does not depend on the number of cores. Folds have their own processes.
 os.environ.setdefault("PJRT_NPROC", "1")
 
 import jax
@@ -139,7 +139,7 @@ def _dense(weights: Array, name: str, values: Array) -> Array:
 
 
 def _convolution(weights: Array, name: str, frames: Array, stride: int) -> Array:
-    """As one matrix product, which XLA runs several times as fast on a CPU as its own convolution."""
+    """As one matrix product over the frames that each step covers, which is how the Rust core runs it."""
     kernel, features, _ = weights[name].shape
     steps = (frames.shape[-2] - kernel) // stride + 1
     spare = -frames.shape[-2] % stride

@@ -19,7 +19,7 @@ Pattern = Callable[[ScalpSimulator], Signal]
 # Simulating costs more than all else in a clip, so this many patterns of each kind are reused.
 _KEPT_PATTERNS = 240
 _PATTERN_SECONDS = 128
-# The background, as `size_of` measures it, that the simulated patterns' microvolts suit.
+# The background, as `mean_change` measures it, that the simulated patterns' microvolts suit.
 _USUAL_SIZE = 22.0
 _SLEEP = (*[sleep] * 5, alpha)
 # Simulated patting is left out: it looks like a seizure of steady delta, which then goes unrecognised.
@@ -27,7 +27,7 @@ _ARTEFACTS = (*(one for one in ARTEFACTS if one is not patting), blinks)
 _TILT = 0.3
 
 
-def size_of(samples: Samples, rate: float) -> float:
+def mean_change(samples: Samples, rate: float) -> float:
     """The typical channel's mean change in a twelfth of a second, which ignores offsets and drift."""
     lag = max(round(rate / 12), 1)
     return float(np.median(np.abs(samples[:, lag::5] - samples[:, :-lag:5]).mean(axis=1))) + 1e-3
@@ -45,7 +45,7 @@ class Disturbances:
     def add_seizure(self, samples: Samples) -> None:
         """Add a simulated seizure throughout, so that every kind of background is also seen with one."""
         scalp = ScalpSimulator(self._montage, samples.shape[1], self._rate, self._random)
-        seizure = discharge(scalp, size_of(samples, self._rate))
+        seizure = discharge(scalp, mean_change(samples, self._rate))
         rows = self._rows(len(samples))
         if (strongest := seizure.std(axis=1).argmax()) not in rows:
             rows[self._random.integers(len(rows))] = strongest

@@ -14,7 +14,7 @@ from ictal.detection.windows.inputs import recipe_channels
 from ictal.detection.windows.reading import cut_signal
 from ictal.dsp import Resampler
 from ictal.learning.clips.corpus import Signal, Stretch
-from ictal.learning.clips.disturbances import Disturbances, Samples, size_of
+from ictal.learning.clips.disturbances import Disturbances, Samples, mean_change
 from ictal.learning.clips.sampling import Rows, StretchSampler
 from ictal.plugin import Clip, Windows
 
@@ -97,11 +97,11 @@ class _ClipMaker:
         main = sampler.read(stretch, rows, start, length, likeness)
         own = sampler.same_patient(stretch)
         if own:
-            background = size_of(
+            background = mean_change(
                 (sampler.fill(own, rows, 15) if stretch.is_seizure else main).flat, self._read_rate
             )
         else:
-            background = size_of(main.flat, self._read_rate) * random.uniform(0.5, 1)
+            background = mean_change(main.flat, self._read_rate) * random.uniform(0.5, 1)
 
         def calm(seconds: int) -> Signal:
             if own:
@@ -152,7 +152,7 @@ class _ClipMaker:
         rows = self._sampler.rows(stretch, None if is_same else channels)
         signal = self._sampler.fill([stretch], rows, seconds, likeness=0.5)
         signal.samples[~signal.usable] = 0
-        signal.samples[:] *= size / size_of(signal.flat, self._read_rate)
+        signal.samples[:] *= size / mean_change(signal.flat, self._read_rate)
         return signal
 
     def _simulate_seizure(self, samples: Samples, lead: float) -> tuple[float, float]:
