@@ -116,3 +116,42 @@ spec:
           annotations:
             summary: Calls to {{ $labels.method }} fail inside the server.
             runbook: docs/runbook.md#ictalinternalerrors
+
+        - alert: IctalNotAlive
+          # Such a replica is still scraped, and its other metrics stand still.
+          expr: ictal_alive == 0
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.instance }} is stuck, and has not been restarted."
+            runbook: docs/runbook.md#ictalnotalive
+
+        - alert: IctalLogLinesDropped
+          expr: increase(ictal_log_lines_dropped_total[10m]) > 0
+          labels: {severity: warning}
+          annotations:
+            summary: The log of {{ $labels.instance }} is incomplete.
+            runbook: docs/runbook.md#ictalloglinesdropped
+
+        - alert: IctalCertificateExpiresSoon
+          expr: min by (namespace, job, certificate) (ictal_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: The {{ $labels.certificate }} certificate of {{ $labels.job }} has less than 14 days left.
+            runbook: docs/runbook.md#ictalcertificateexpiressoon
+
+        - alert: IctalCertificateExpiring
+          expr: min by (namespace, job, certificate) (ictal_certificate_expiry_timestamp_seconds) - time() < 86400
+          labels: {severity: critical}
+          annotations:
+            summary: The {{ $labels.certificate }} certificate of {{ $labels.job }} expires within a day, or has expired.
+            runbook: docs/runbook.md#ictalcertificateexpiring
+
+        - alert: IctalCertificateReloadFailing
+          expr: ictal_certificate_reload_failing == 1
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} cannot use its new TLS files. Do not restart it."
+            runbook: docs/runbook.md#ictalcertificatereloadfailing

@@ -234,3 +234,88 @@ tests:
               summary: Calls to GetEvent fail inside the server.
               runbook: docs/runbook.md#ictalinternalerrors
       - {eval_time: 20m, alertname: IctalInternalErrors}
+
+  - name: A replica stalls for a moment, then for good
+    interval: 1m
+    input_series:
+      - {series: 'ictal_alive{instance="a"}', values: 1 0 1 1 0x5}
+    alert_rule_test:
+      - {eval_time: 1m30s, alertname: IctalNotAlive}
+      - eval_time: 6m
+        alertname: IctalNotAlive
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a is stuck, and has not been restarted.
+              runbook: docs/runbook.md#ictalnotalive
+
+  - name: Log lines are dropped once
+    interval: 1m
+    input_series:
+      - {series: 'ictal_log_lines_dropped_total{instance="a"}', values: 0x4 70x20}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: IctalLogLinesDropped}
+      - eval_time: 6m
+        alertname: IctalLogLinesDropped
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: The log of a is incomplete.
+              runbook: docs/runbook.md#ictalloglinesdropped
+      - {eval_time: 20m, alertname: IctalLogLinesDropped}
+
+  - name: One replica of two comes within 14 days of expiry, and is then renewed
+    interval: 1m
+    input_series:
+      - series: 'ictal_certificate_expiry_timestamp_seconds{job="ictal-events",certificate="server",instance="a"}'
+        values: 1210200x29 9000000x5
+      - series: 'ictal_certificate_expiry_timestamp_seconds{job="ictal-events",certificate="server",instance="b"}'
+        values: 9000000x35
+    alert_rule_test:
+      - {eval_time: 15m, alertname: IctalCertificateExpiresSoon}
+      - eval_time: 25m
+        alertname: IctalCertificateExpiresSoon
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ictal-events, certificate: server}
+            exp_annotations:
+              summary: The server certificate of ictal-events has less than 14 days left.
+              runbook: docs/runbook.md#ictalcertificateexpiressoon
+      - {eval_time: 25m, alertname: IctalCertificateExpiring}
+      - {eval_time: 32m, alertname: IctalCertificateExpiresSoon}
+
+  - name: One certificate has expired, and another comes within a day of it
+    interval: 1m
+    input_series:
+      - {series: 'ictal_certificate_expiry_timestamp_seconds{job="ictal-events",certificate="client_ca"}', values: 60x20}
+      - {series: 'ictal_certificate_expiry_timestamp_seconds{job="ictal-events",certificate="server"}', values: 87000x20}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: IctalCertificateExpiring
+        exp_alerts:
+          - &expired
+            exp_labels: {severity: critical, job: ictal-events, certificate: client_ca}
+            exp_annotations:
+              summary: The client_ca certificate of ictal-events expires within a day, or has expired.
+              runbook: docs/runbook.md#ictalcertificateexpiring
+      - eval_time: 11m
+        alertname: IctalCertificateExpiring
+        exp_alerts:
+          - *expired
+          - exp_labels: {severity: critical, job: ictal-events, certificate: server}
+            exp_annotations:
+              summary: The server certificate of ictal-events expires within a day, or has expired.
+              runbook: docs/runbook.md#ictalcertificateexpiring
+
+  - name: A key arrives a minute after its certificate, then never
+    interval: 1m
+    input_series:
+      - {series: 'ictal_certificate_reload_failing{instance="a"}', values: 0 1 0 0 1x10}
+    alert_rule_test:
+      - {eval_time: 1m30s, alertname: IctalCertificateReloadFailing}
+      - eval_time: 10m
+        alertname: IctalCertificateReloadFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: a cannot use its new TLS files. Do not restart it.
+              runbook: docs/runbook.md#ictalcertificatereloadfailing

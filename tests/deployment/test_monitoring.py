@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
@@ -12,8 +13,9 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import yaml
 
-from ictal.client import RequestError
+from ictal.client import RequestError, Tls
 from ictal.eeg.simulation import simulate
+from support.certificates import Authority
 from support.manifests import K8S, ROOT
 from support.programs import program
 from support.server import Server, free_port, wait_for
@@ -110,10 +112,12 @@ def test_every_query_finds_its_series_in_a_real_prometheus(tmp_path):
         for selector in re.findall(r"\b(?:ictal_\w+|up\b)(?:\{.*?\})?", rule["expr"])
     }
     variable = re.fullmatch(r"label_values\((\w+), (\w+)\)", DASHBOARD["templating"]["list"][1]["query"])
+    authority, now = Authority(tmp_path), datetime.now(UTC)
+    certificate, key = authority.issue("server", valid=(now - timedelta(1), now + timedelta(90)))
 
     with (
-        Server(tmp_path, signal_timeout=600) as server,
-        server.client() as client,
+        Server(tmp_path, signal_timeout=600, tls_certificate=certificate, tls_key=key) as server,
+        server.client(tls=Tls(authority.ca)) as client,
         prometheus(tmp_path, server.metrics_address) as query,
     ):
         stream = client.open_stream(eeg.labels, eeg.rate)

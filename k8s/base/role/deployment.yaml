@@ -11,7 +11,7 @@ spec:
       maxSurge: 1
   template:
     spec:
-      # Longer than ICTAL_DRAIN_DELAY and ICTAL_DRAIN_TIMEOUT together.
+      # The server ends within ICTAL_DRAIN_DELAY, ICTAL_DRAIN_TIMEOUT and 7 s more.
       terminationGracePeriodSeconds: 35
       automountServiceAccountToken: false
       # Service links would be named ICTAL_..., like settings.
@@ -47,6 +47,7 @@ spec:
             grpc: {port: 50052, service: liveness}
             periodSeconds: 2
             failureThreshold: 60
+          # The event loop answers these, so they time out when it is stuck.
           livenessProbe:
             grpc: {port: 50052, service: liveness}
             periodSeconds: 5
@@ -68,6 +69,7 @@ spec:
             capabilities:
               drop: [ALL]
           volumeMounts:
+            # The whole folder: with subPath, a renewed Secret would never reach the pod.
             - {name: tls, mountPath: /etc/ictal/tls, readOnly: true}
             - {name: scratch, mountPath: /tmp}
       volumes:

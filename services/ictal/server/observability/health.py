@@ -1,66 +1,94 @@
-"""Serve health checks, over HTTP and gRPC, and the metrics for Prometheus."""
+"""Decide whether the process is alive and ready, and answer gRPC's health checks."""
 
-import socket
-import threading
-from collections.abc import Sequence
-from http import HTTPStatus
-from http.server import ThreadingHTTPServer
-from socketserver import TCPServer
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from typing import Any
 
-from grpc_health.v1.health import aio as grpc_health
-from grpc_health.v1.health_pb2 import HealthCheckResponse
-from prometheus_client import MetricsHandler
+import grpc
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthServicer
 
-from ictal.addresses import split_address
+STUCK_SECONDS = 5.0
+
+_log = logging.getLogger(__name__)
+_unrecoverable: set[str] = set()
 
 
-class Health:
-    """Alive until the process ends, ready until it drains, and accepting while it is ready and has room."""
+def declare_unrecoverable(cause: str) -> None:
+    """Fail every probe from now on, so that the process is restarted. Any thread may call this.
+
+    Running streams go on until then. The cause is logged once, so it must name no patient, bed or stream.
+    """
+    if cause not in _unrecoverable:
+        _unrecoverable.add(cause)
+        _log.error("the server cannot recover, and must be restarted", extra={"cause": cause})
+
+
+class Health(HealthServicer):
+    """Alive while the event loop keeps calling `update`. Its properties can be read from any thread."""
 
     def __init__(self, services: Sequence[str]) -> None:
-        self.servicer = grpc_health.HealthServicer()
-        self.ready = self.accepting = False
         self._services = ["", *services]
+        self._ready = self._full = self._is_closed = False
+        self._updated = time.monotonic()
+        self._statuses = self._current_statuses()
+        self._changed = asyncio.Event()
 
-    async def set(self, *, ready: bool, full: bool) -> None:
-        self.ready, self.accepting = ready, ready and not full
-        states = {"liveness": True, "accepting": self.accepting, **dict.fromkeys(self._services, ready)}
-        for name, is_good in states.items():
-            status = HealthCheckResponse.SERVING if is_good else HealthCheckResponse.NOT_SERVING
-            await self.servicer.set(name, status)
+    @property
+    def is_stuck(self) -> bool:
+        return time.monotonic() > self._updated + STUCK_SECONDS
 
+    @property
+    def alive(self) -> bool:
+        return not (_unrecoverable or self.is_stuck)
 
-class MonitoringServer(ThreadingHTTPServer):
-    """Serves /metrics, /healthz, /readyz and /accepting from its own thread."""
+    @property
+    def ready(self) -> bool:
+        return self.alive and self._ready
 
-    def __init__(self, address: str, health: Health) -> None:
-        host, port = split_address(address)
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.health = health
-        super().__init__((host, port), _Handler)
-        threading.Thread(target=self.serve_forever, name="monitoring", daemon=True).start()
+    @property
+    def accepting(self) -> bool:
+        return self.ready and not self._full
 
-    def server_bind(self) -> None:
-        # HTTPServer would look its own name up, which stalls where DNS is slow.
-        TCPServer.server_bind(self)
+    def update(self, *, ready: bool, full: bool) -> None:
+        self._ready, self._full, self._updated = ready, full, time.monotonic()
+        if (statuses := self._current_statuses()) != self._statuses:
+            self._statuses = statuses
+            self._changed.set()
+            self._changed = asyncio.Event()
 
-    def handle_error(self, request: object, client_address: object) -> None:
-        """Balancers reset their checks as soon as they have read the status line."""
+    def end_watches(self) -> None:
+        """A stopping server would wait for them."""
+        self._is_closed = True
+        self._changed.set()
 
+    # These run on the event loop, so a stuck loop fails them by their deadline. gRPC's own servicer is not
+    # used, because one watcher that does not read would block every change of status.
+    async def Check(self, request: HealthCheckRequest, context: Any) -> HealthCheckResponse:  # noqa: N802
+        if request.service not in self._statuses:
+            context.set_code(grpc.StatusCode.NOT_FOUND)
+        return self._response(request.service)
 
-class _Handler(MetricsHandler):
-    server: MonitoringServer
-    timeout = 10
+    async def Watch(self, request: HealthCheckRequest, _: Any) -> AsyncIterator[HealthCheckResponse]:  # noqa: N802
+        sent = None
+        while True:
+            if (response := self._response(request.service)) != sent:
+                yield (sent := response)
+            elif self._is_closed:
+                return
+            else:
+                await self._changed.wait()
 
-    def do_GET(self) -> None:  # noqa: N802
-        health = self.server.health
-        probes = {"/healthz": True, "/readyz": health.ready, "/accepting": health.accepting}
-        path = self.path.partition("?")[0]
-        if path in ("/", "/metrics"):
-            super().do_GET()
-        elif path in probes:
-            self.send_response(HTTPStatus.OK if probes[path] else HTTPStatus.SERVICE_UNAVAILABLE)
-            self.send_header("Content-Length", "0")
-            self.end_headers()
-        else:
-            self.send_error(HTTPStatus.NOT_FOUND)
+    def _current_statuses(self) -> dict[str, bool]:
+        return {
+            "liveness": self.alive,
+            "accepting": self.accepting,
+            **dict.fromkeys(self._services, self.ready),
+        }
+
+    def _response(self, service: str) -> HealthCheckResponse:
+        if service not in self._statuses:
+            return HealthCheckResponse(status="SERVICE_UNKNOWN")
+        return HealthCheckResponse(status="SERVING" if self._statuses[service] else "NOT_SERVING")

@@ -37,6 +37,14 @@ UNSTORED_EVENTS = Gauge("ictal_unstored_events", "Changes to events that wait fo
 WATCHERS = Gauge("ictal_watchers", "Calls to WatchEvents on this replica.")
 WEBHOOK_ATTEMPTS = Counter("ictal_webhook_attempts", "Attempts to deliver to a webhook.", ["outcome"])
 WEBHOOK_WAIT = Gauge("ictal_webhook_wait_seconds", "Age of the oldest change that a webhook has not taken.")
+ALIVE = Gauge("ictal_alive", "0 while the liveness probe fails.")
+LOG_LINES_DROPPED = Counter("ictal_log_lines_dropped", "Lines that could not be written to the log.")
+CERTIFICATE_EXPIRY = Gauge(
+    "ictal_certificate_expiry_timestamp_seconds", "When a certificate in use expires.", ["certificate"]
+)
+CERTIFICATE_RELOAD_FAILING = Gauge(
+    "ictal_certificate_reload_failing", "1 while the TLS files on disk cannot be used."
+)
 
 
 def kind_label(kind: int) -> str:

@@ -1,6 +1,4 @@
-"""Open the gRPC ports, with their limits and TLS."""
-
-import ssl
+"""Open the gRPC ports, with their limits."""
 
 import grpc
 
@@ -44,22 +42,3 @@ def bind(server: grpc.aio.Server, address: str, credentials: grpc.ServerCredenti
 def with_port(address: str, port: int) -> str:
     host, _ = split_address(address)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def tls_credentials(settings: Settings) -> grpc.ServerCredentials | None:
-    if not (settings.tls_certificate and settings.tls_key):
-        return None
-    try:
-        # gRPC would report a bad pair only as a port that cannot be opened.
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(settings.tls_certificate, settings.tls_key, password="")
-        if settings.tls_client_ca:
-            context.load_verify_locations(settings.tls_client_ca)
-    except OSError as error:
-        raise InputError(
-            f"the TLS files cannot be used ({getattr(error, 'reason', None) or error.strerror}). "
-            "Give certificates in PEM, and the unencrypted key that goes with the server's."
-        ) from None
-    pair = (settings.tls_key.read_bytes(), settings.tls_certificate.read_bytes())
-    authority = settings.tls_client_ca.read_bytes() if settings.tls_client_ca else None
-    return grpc.ssl_server_credentials([pair], authority, require_client_auth=bool(authority))

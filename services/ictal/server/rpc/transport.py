@@ -74,9 +74,31 @@ class Call(Generic[Request]):
             raise RefusalError(Status.CANCELLED, "the caller has gone.") from None
 
 
-def register(server: grpc.aio.Server, service: Service, authenticator: Authenticator) -> None:
+class RunningCalls:
+    """Counts the calls that a drain must wait for."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def add_current(self) -> None:
+        """gRPC's task outlasts the handler, until the response is sent."""
+        if task := asyncio.current_task():
+            self._count += 1
+            task.add_done_callback(self._remove)
+
+    async def ended(self) -> None:
+        while self._count:
+            await asyncio.sleep(0.02)
+
+    def _remove(self, _: object) -> None:
+        self._count -= 1
+
+
+def register(
+    server: grpc.aio.Server, service: Service, authenticator: Authenticator, calls: RunningCalls
+) -> None:
     handlers = {
-        method.name: _handler(service, method, authenticator) for method in service.descriptor.methods
+        method.name: _handler(service, method, authenticator, calls) for method in service.descriptor.methods
     }
     server.add_generic_rpc_handlers(
         [grpc.method_handlers_generic_handler(service.descriptor.full_name, handlers)]
@@ -84,7 +106,7 @@ def register(server: grpc.aio.Server, service: Service, authenticator: Authentic
 
 
 def _handler(
-    service: Service, method: MethodDescriptor, authenticator: Authenticator
+    service: Service, method: MethodDescriptor, authenticator: Authenticator, calls: RunningCalls
 ) -> "grpc.RpcMethodHandler[Any, Any]":
     work: Callable[..., Awaitable[Message | None]] = getattr(service, _snake_case(method.name))
     permissions: tuple[str, ...] = vars(work)["permissions"]
@@ -101,6 +123,7 @@ def _handler(
 
     async def handle(data: Any, context: Context) -> bytes | None:
         began, code = time.perf_counter(), StatusCode.OK
+        calls.add_current()
         try:
             return await answer(data, context)
         except asyncio.CancelledError:
