@@ -10,8 +10,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select, text
 
 from ictal.errors import InputError
-from ictal.server.store import events, models, retention, schema, streams
-from ictal.server.store.changes import Change, review, save_changes
+from ictal.server.store import events, models, retention, reviews, schema, streams
+from ictal.server.store.changes import Change, save_changes
 from ictal.server.store.event_rows import matches
 from ictal.server.store.migration import open_database
 from ictal.server.store.schema import now
@@ -47,7 +47,7 @@ def test_migrations_build_the_schema_once_and_a_newer_one_is_refused(database, d
 def test_a_replay_changes_nothing_and_each_change_is_in_the_outbox_once(database):
     start, end = change("a", duration=3, channels=["C3-P3"]), change("a", duration=9, ended=True)
     save(database, start, start, end, change("a", "south"), delivered={"north"})
-    database.transact(review, "north", "me", ReviewEventRequest(id="a", verdict=2), {"north"})
+    database.transact(reviews.add, "north", "me", ReviewEventRequest(id="a", verdict=2), {"north"})
     for kept in save(database, start, end, delivered={"north"}):
         assert (kept.duration, kept.ended, kept.verdict, kept.stored) == (9, True, 2, True)
     payloads = database.transact(lambda c: c.scalars(select(schema.outbox.c.payload).order_by("id")).all())
@@ -78,12 +78,14 @@ def test_filters_choose_the_same_in_the_database_as_in_memory(database):
 
 
 def test_a_cursor_misses_nothing_while_several_write(database):
-    seen, cursor = [], 0
+    seen, cursor, is_last_page = [], 0, False
     with ThreadPoolExecutor(3) as threads:
         writes = [threads.submit(save, database, change(str(number))) for number in range(40)]
-        while cursor < len(writes) and not any(write.done() and write.exception() for write in writes):
+        while not is_last_page:
+            is_written = all(write.done() for write in writes)
             page = database.transact(events.changed, "north", EventFilter(), cursor, 7, writes=False)
             seen, cursor = seen + [int(event.id) for event in page.events], page.rest or page.head
+            is_last_page = is_written and not page.rest
     assert sorted(seen) == list(range(40))
 
 
@@ -116,3 +118,12 @@ def test_old_signal_always_expires_and_old_events_only_when_asked(database):
     assert (database.transact(streams.get, KEY).snapshot, listed(database)) == (None, ["new", "old"])
     database.transact(retention.expire, 20)
     assert (database.transact(streams.get, KEY), listed(database)) == (None, ["new"])
+
+
+def test_a_replay_with_another_model_rewrites_neither_an_events_model_nor_its_end(database):
+    own, other = {"name": "own", "digest": "1"}, {"name": "default", "digest": "2"}
+    save(database, change("open", model=own), change("over", model=own, ended=True, duration=5))
+
+    kept = save(database, *(change(name, model=other, ended=True, duration=9) for name in ("open", "over")))
+
+    assert [(event.model.name, event.duration) for event in kept] == [("own", 9), ("own", 5)]

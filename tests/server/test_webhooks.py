@@ -1,54 +1,28 @@
 """Delivery to a real HTTPS receiver on loopback, which checks the signatures with another library."""
 
+import asyncio
 import base64
-import json
-import ssl
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import time
+from email.utils import formatdate
 
+import grpc
 import pytest
 from standardwebhooks import Webhook
 
 from ictal import InputError
 from ictal.eeg.simulation import simulate
+from ictal.server.events import webhook_request
+from ictal.server.events.webhook_request import retry_delay
+from ictal.server.events.webhooks import WebhookSender
 from ictal.server.settings import load_settings
-from ictal.server.store import outbox
+from ictal.server.store import outbox, schema
 from ictal.server.store.changes import Change, save_changes
 from ictal.server.store.streams import StreamKey
 from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, VERDICT_CONFIRMED, Event
 from support.certificates import Authority
 from support.server import Server, wait_for
-
-SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
-
-
-class Receiver(ThreadingHTTPServer):
-    """Answers with `status`, or hangs up if that is None."""
-
-    def __init__(self, authority):
-        super().__init__(("127.0.0.1", 0), Handler)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(*authority.issue("receiver"))
-        self.socket = context.wrap_socket(self.socket, server_side=True)
-        self.url = f"https://127.0.0.1:{self.server_port}/alarms?key=hush"
-        self.status, self.requests = 204, []
-
-    def answered(self, status):
-        return [(name, message) for answer, name, message in self.requests if answer == status]
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body, status = self.rfile.read(int(self.headers["content-length"])), self.server.status
-        message = Webhook(SECRET).verify(body, dict(self.headers))
-        self.server.requests.append((status, self.headers["webhook-id"], message))
-        if status:
-            self.send_response(status)
-            self.send_header("location", "/elsewhere")
-            self.end_headers()
-
-    def log_message(self, *_):
-        pass
+from support.streams import RawStream
+from support.webhooks import SECRET, Receiver
 
 
 @pytest.fixture
@@ -59,14 +33,11 @@ def authority(tmp_path):
 @pytest.fixture
 def receiver(authority):
     with Receiver(authority) as running:
-        threading.Thread(target=running.serve_forever).start()
         yield running
-        running.shutdown()
 
 
 def server_for(receiver, authority, folder, database=None):
-    webhooks = {"local": {"url": receiver.url, "secret": SECRET, "ca": str(authority.ca)}}
-    return Server(folder, database, {"ICTAL_WEBHOOKS": json.dumps(webhooks)})
+    return Server(folder, database, receiver.environment(ca=str(authority.ca)))
 
 
 def seize(client):
@@ -123,7 +94,7 @@ def test_a_lease_keeps_to_one_hospital_and_one_taker_and_a_failure_blocks_no_oth
 
     def lease():
         taken = database.transact(outbox.lease, "north", 10, 600)
-        return {(e.id, e.ended): each.id for each in taken for e in [Event.FromString(each.payload)]}
+        return {(e.id, e.ended): each for each in taken for e in [Event.FromString(each.payload)]}
 
     for change in [
         ("north", "a", False),
@@ -136,8 +107,102 @@ def test_a_lease_keeps_to_one_hospital_and_one_taker_and_a_failure_blocks_no_oth
 
     first = lease()
     assert (first.keys(), lease()) == ({("a", False), ("b", False)}, {})
-    database.transact(outbox.settle, [first["b", False]], {first["a", False]: 600})
+    database.transact(outbox.settle, {first["b", False]: None, first["a", False]: 600})
     assert lease().keys() == {("b", True)}
+
+
+def test_events_are_delivered_whichever_replica_stored_them(receiver, authority, database_url, tmp_path):
+    with server_for(receiver, authority, tmp_path, database_url) as sender:
+        assert sender.stop() == 0
+        with Server(tmp_path, database_url, signal_timeout=0.5) as plain, plain.client() as client:
+            event = seize(client)
+            client.review_event(event.id, VERDICT_CONFIRMED)
+            with grpc.insecure_channel(plain.address) as channel:
+                lost = RawStream(channel)
+                lost.opened()
+                lost.call.cancel()
+            wait_for(lambda: plain.metric("ictal_webhook_wait_seconds") > 0)
+            sender.start()
+            wait_for(lambda: {e["stream_id"] for e in receiver.events()} == {event.stream_id, lost.id})
+            wait_for(lambda: sum(e["id"] == event.id for e in receiver.events()) == 3)
+
+
+def test_a_hospital_without_a_webhook_queues_nothing(database):
+    database.transact(outbox.subscribe, ["south"])
+    queue(database, "a")
+
+    assert database.transact(lambda connection: connection.execute(schema.outbox.select()).all()) == []
+
+
+def queue(database, name, bed="", with_webhook=()):
+    event = Event(id=name, kind=EVENT_KIND_SEIZURE, bed=bed)
+    database.transact(save_changes, [Change(StreamKey("local", "s"), 1, 0, event)], with_webhook)
+
+
+def deliver(database, receiver, monkeypatch, *steps, **settings):
+    """Run a sender while each step is called in turn, until it returns a true value."""
+
+    async def scenario():
+        sender = WebhookSender(database, load_settings({}).webhooks)
+        async with asyncio.timeout(60):
+            for step in steps:
+                while not step():
+                    await sender.dispatch()
+                    await asyncio.sleep(0.05)
+        sender.close()
+
+    monkeypatch.setenv("ICTAL_WEBHOOKS", receiver.environment(**settings)["ICTAL_WEBHOOKS"])
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("hanging", [1, 70])
+def test_deliveries_that_hang_hold_up_no_other_bed(database, receiver, monkeypatch, hanging):
+    monkeypatch.setattr(webhook_request, "_ANSWER_SECONDS", 600)
+    receiver.hanging_beds = {"1"}
+    for number in range(hanging):
+        queue(database, str(number), "1", {"local"})
+
+    steps = [
+        lambda: len(set(receiver.hanging)) == hanging,
+        lambda: queue(database, "other", "2", {"local"}) is None,
+        receiver.events,
+    ]
+    deliver(database, receiver, monkeypatch, *steps)
+
+    assert [event["id"] for event in receiver.events()] == ["other"]
+
+
+def test_both_secrets_sign_during_a_rotation_and_retry_after_is_obeyed(database, receiver, monkeypatch):
+    new = "whsec_" + base64.b64encode(bytes(range(1, 33))).decode()
+    receiver.status, receiver.headers = 429, {"Retry-After": "2"}
+    queue(database, "a", with_webhook={"local"})
+
+    deliver(
+        database, receiver, monkeypatch, lambda: len(receiver.raw) > 1, secret=new, previous_secret=SECRET
+    )
+
+    (first, body, headers), (second, *_) = receiver.raw[:2]
+    assert Webhook(new).verify(body, headers) == Webhook(SECRET).verify(body, headers)
+    assert second - first >= 2
+
+
+def test_retries_are_spread_out_and_follow_any_form_of_retry_after():
+    delays = [retry_delay(20) for _ in range(200)]
+
+    assert 15 <= min(delays) < 20 < 25 < max(delays) <= 30
+    assert 90 < retry_delay(1, formatdate(time.time() + 100, usegmt=True)) <= 110
+    assert 600 <= retry_delay(1, "9" * 5000) <= 660
+    for useless in ("soon", "-5", "nan", "Thu, 01 Jan 1970 00:00:00 GMT", "1 Jan 99999999999999999999 0:0"):
+        assert 0.5 <= retry_delay(1, useless) <= 1
+
+
+def test_settling_spares_another_row_that_an_older_copy_gave_the_same_id(database):
+    queue(database, "a", with_webhook={"local"})
+    (delivery,) = database.transact(outbox.lease, "local", 10, 0)
+    database.transact(lambda c: c.execute(schema.outbox.update().values(create_time=schema.now())))
+    database.transact(outbox.settle, {delivery: None})
+
+    assert len(database.transact(outbox.lease, "local", 10, 0)) == 1
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ _FINDINGS = {
     event_pb2.EVENT_KIND_SEIZURE: ("91175000", "Seizure"),
     event_pb2.EVENT_KIND_STATUS_EPILEPTICUS: ("230456007", "Status epilepticus"),
 }
-_STATUSES = {event_pb2.VERDICT_CONFIRMED: "final", event_pb2.VERDICT_DISMISSED: "entered-in-error"}
+_REVIEWED = (event_pb2.VERDICT_CONFIRMED, event_pb2.VERDICT_DISMISSED)
 _NOTICE = "Detected by Ictal, which is not a certified medical device."
 
 
@@ -38,7 +38,7 @@ def observation(event: Event, patient_system: str | None = None) -> Json:
             "resourceType": "Observation",
             "id": str(uuid.uuid5(uuid.NAMESPACE_URL, f"ictal:event:{event.id}")),
             "identifier": [{"value": event.id}],
-            "status": _STATUSES.get(event.verdict, "preliminary"),
+            "status": _status(event),
             "category": [_concept(f"{_HL7}/observation-category", "procedure", "Procedure")],
             "code": _concept(_LOINC, "11523-8", "EEG study"),
             "subject": event.patient_id.strip() and {"type": "Patient", "identifier": patient},
@@ -54,10 +54,19 @@ def observation(event: Event, patient_system: str | None = None) -> Json:
     )
 
 
+def _status(event: Event) -> str:
+    """A confirmed event is not final while it lasts, since its end will change it."""
+    if event.verdict == event_pb2.VERDICT_DISMISSED:
+        return "entered-in-error"
+    if event.amended:
+        return "amended"
+    return "final" if event.ended and event.verdict == event_pb2.VERDICT_CONFIRMED else "preliminary"
+
+
 def _finding(event: Event) -> Json:
     if event.kind in _FINDINGS:
         code, name = _FINDINGS[event.kind]
-        suspected = {} if event.verdict in _STATUSES else {"text": f"Suspected {name.lower()}"}
+        suspected = {} if event.verdict in _REVIEWED else {"text": f"Suspected {name.lower()}"}
         return {"valueCodeableConcept": _concept(_SNOMED, code, name) | suspected}
     what = "Signal lost" if event.kind == event_pb2.EVENT_KIND_SIGNAL_LOST else "Not assessed"
     return {"dataAbsentReason": _concept(f"{_HL7}/data-absent-reason", "error", "Error") | {"text": what}}
@@ -77,6 +86,7 @@ def _components(event: Event) -> list[Json]:
         "Bed": event.bed,
         "Reviewer's note": event.review.note,
     }
+    texts |= {f"Earlier review {n}": _review_text(review) for n, review in enumerate(event.reviews[:-1], 1)}
     percent = {"unit": "%", "system": _UCUM, "code": "%"}
     return [
         *(
@@ -85,6 +95,11 @@ def _components(event: Event) -> list[Json]:
         ),
         *({"code": {"text": name}, "valueString": text} for name, text in texts.items() if text.strip()),
     ]
+
+
+def _review_text(review: event_pb2.ReviewRecord) -> str:
+    verdict = event_pb2.Verdict.Name(review.verdict).removeprefix("VERDICT_").lower()
+    return f"{verdict} by {review.reviewer}" + (f": {review.note}" if review.note.strip() else "")
 
 
 def _concept(system: str, code: str, display: str) -> Json:

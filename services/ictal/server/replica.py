@@ -3,10 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import suppress
 from typing import Any
 
+from ictal.errors import IctalError
 from ictal.server.auth import Authenticator, check_exposure
-from ictal.server.errors import StoreUnavailableError
+from ictal.server.errors import RefusalError, StoreUnavailableError
 from ictal.server.events.feed import ChangeFeed
 from ictal.server.events.handlers import EventHandlers
 from ictal.server.events.watch import WatchHandler
@@ -69,7 +71,12 @@ class Replica:
         check_exposure(self._settings, has_credentials=self.authenticator.needs_credentials)
         if "detection" in self._settings.roles:
             await self._models.load_default()
-        if not self._database:
+            await self._models.refresh_cache()
+        if self._database:
+            # A database that is read-only for now must not keep beds from being monitored.
+            with suppress(StoreUnavailableError):
+                await self._webhook_sender.subscribe()
+        else:
             # Importing the plugins could take longer than the deadline of the first call.
             for kind in ("feature", "classifier"):
                 await self._plugin_jobs.run(plugins.list_plugins, kind)
@@ -86,8 +93,13 @@ class Replica:
             yield every(1, self.authenticator.refresh)
             yield every(1, lambda: report_overdue_streams(database, self._settings))
             yield every(600, lambda: self._expire(database))
-            if self._settings.webhooks:
-                yield every(0.25, self._webhook_sender.dispatch)
+            yield every(0.5, self._streams.follow_verdicts)
+            yield every(1, self._streams.close_stand_ins)
+            yield every(1, self._writer.recent.store_lost)
+            yield every(5, self._webhook_sender.subscribe)
+            yield every(0.25 if self._settings.webhooks else 1, self._webhook_sender.dispatch)
+            if "detection" in self._settings.roles:
+                yield every(0.5, self._models.refresh_cache)
 
     async def drain(self) -> None:
         """Close streams and watchers, which resume on another replica, and store all that waits."""
@@ -95,16 +107,19 @@ class Replica:
             await self._streams.drain()
             self._feed.close()
             await self._writer.flush()
+            if self._writer.dropped:
+                raise IctalError(f"{self._writer.dropped} changes to events were dropped. The log says why.")
 
     def close(self) -> None:
         self._file_jobs.close()
         self._plugin_jobs.close()
         if self._database:
+            self._writer.log_unstored()
             self._streams.close()
             self._webhook_sender.close()
 
     async def _expire(self, database: Database) -> None:
-        while await database.write(retention.expire, self._settings.retention_days):
+        while await database.bulk(retention.expire, self._settings.retention_days, writes=True):
             await asyncio.sleep(0.1)
 
 
@@ -116,6 +131,8 @@ async def every(seconds: float, task: Callable[[], Awaitable[None] | None]) -> N
                 await pending
         except StoreUnavailableError:
             pass
+        except RefusalError as refusal:
+            _log.warning("a background task is put off", extra={"cause": str(refusal)})
         except Exception:
             _log.exception("a background task failed")
         await asyncio.sleep(seconds)

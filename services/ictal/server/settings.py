@@ -63,17 +63,19 @@ Address = Annotated[str, AfterValidator(_checked_address)]
 
 
 class Webhook(BaseModel):
-    """Where one hospital's events are delivered, and the key that signs them."""
+    """Where one hospital's events are delivered, and the keys that sign them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     url: str
     secret: SecretStr
+    previous_secret: SecretStr | None = None
     ca: FilePath | None = None
 
     @property
-    def key(self) -> bytes:
-        return base64.b64decode(self.secret.get_secret_value().strip().removeprefix("whsec_"), validate=True)
+    def signing_keys(self) -> list[bytes]:
+        texts = (each.get_secret_value() for each in (self.secret, self.previous_secret) if each is not None)
+        return [base64.b64decode(text.strip().removeprefix("whsec_"), validate=True) for text in texts]
 
     @model_validator(mode="after")
     def _check(self) -> "Webhook":
@@ -81,9 +83,9 @@ class Webhook(BaseModel):
         if parts.scheme != "https" or not parts.hostname or parts.port == 0:
             raise ValueError("url must start with https:// and name a host")
         with suppress(ValueError):
-            if len(self.key) >= _SHORTEST_KEY:
+            if min(map(len, self.signing_keys)) >= _SHORTEST_KEY:
                 return self
-        raise ValueError(f"secret must be at least {_SHORTEST_KEY} random bytes in base64")
+        raise ValueError(f"each secret must be at least {_SHORTEST_KEY} random bytes in base64")
 
 
 class Settings(BaseSettings):

@@ -140,6 +140,42 @@ class Review(_message.Message):
 Global___Review: _TypeAlias = Review  # noqa: Y015
 
 @_typing.final
+class ReviewRecord(_message.Message):
+    """One of an event's reviews."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERDICT_FIELD_NUMBER: _builtins.int
+    REVIEWER_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    REVIEW_TIME_FIELD_NUMBER: _builtins.int
+    verdict: Global___Verdict.ValueType
+    """The verdict that it gave. VERDICT_SUSPECTED withdrew the one before."""
+    reviewer: _builtins.str
+    """The person, as named by the caller."""
+    note: _builtins.str
+    """The reviewer's words."""
+    @_builtins.property
+    def review_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was stored."""
+
+    def __init__(
+        self,
+        *,
+        verdict: Global___Verdict.ValueType = ...,
+        reviewer: _builtins.str = ...,
+        note: _builtins.str = ...,
+        review_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["review_time", b"review_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["note", b"note", "review_time", b"review_time", "reviewer", b"reviewer", "verdict", b"verdict"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReviewRecord: _TypeAlias = ReviewRecord  # noqa: Y015
+
+@_typing.final
 class Event(_message.Message):
     """An alarm or a notice. It is sent when it starts and again, with the same id, when it ends."""
 
@@ -164,6 +200,9 @@ class Event(_message.Message):
     STORED_FIELD_NUMBER: _builtins.int
     VERDICT_FIELD_NUMBER: _builtins.int
     REVIEW_FIELD_NUMBER: _builtins.int
+    REVIEWS_FIELD_NUMBER: _builtins.int
+    CONTINUES_FIELD_NUMBER: _builtins.int
+    AMENDED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The same on every replica and in every replay. Empty for clips and files, whose events are not stored."""
     kind: Global___EventKind.ValueType
@@ -190,6 +229,10 @@ class Event(_message.Message):
     """False if the database was away: the server stores the event when it returns."""
     verdict: Global___Verdict.ValueType
     """What a person made of it."""
+    continues: _builtins.str
+    """Set if this is what went on for a minute after a verdict: the id of the event with which the alarm began."""
+    amended: _builtins.bool
+    """Whether it changed again after it had both ended and been given a verdict."""
     @_builtins.property
     def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The channels involved, for seizures."""
@@ -212,7 +255,11 @@ class Event(_message.Message):
 
     @_builtins.property
     def review(self) -> Global___Review:
-        """Absent until it is reviewed."""
+        """The latest review. Absent until it is reviewed."""
+
+    @_builtins.property
+    def reviews(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReviewRecord]:
+        """Every review, oldest first."""
 
     def __init__(
         self,
@@ -236,10 +283,13 @@ class Event(_message.Message):
         stored: _builtins.bool = ...,
         verdict: Global___Verdict.ValueType = ...,
         review: Global___Review | None = ...,
+        reviews: _abc.Iterable[Global___ReviewRecord] | None = ...,
+        continues: _builtins.str = ...,
+        amended: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["burden", b"burden", "create_time", b"create_time", "model", b"model", "onset_time", b"onset_time", "review", b"review"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_time", b"alarm_time", "bed", b"bed", "burden", b"burden", "channels", b"channels", "confidence", b"confidence", "create_time", b"create_time", "duration", b"duration", "ended", b"ended", "id", b"id", "kind", b"kind", "model", b"model", "onset", b"onset", "onset_time", b"onset_time", "patient_id", b"patient_id", "reason", b"reason", "review", b"review", "stored", b"stored", "stream_id", b"stream_id", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_time", b"alarm_time", "amended", b"amended", "bed", b"bed", "burden", b"burden", "channels", b"channels", "confidence", b"confidence", "continues", b"continues", "create_time", b"create_time", "duration", b"duration", "ended", b"ended", "id", b"id", "kind", b"kind", "model", b"model", "onset", b"onset", "onset_time", b"onset_time", "patient_id", b"patient_id", "reason", b"reason", "review", b"review", "reviews", b"reviews", "stored", b"stored", "stream_id", b"stream_id", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

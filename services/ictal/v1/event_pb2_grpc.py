@@ -84,6 +84,7 @@ class EventServiceServicer:
 
     def ReviewEvent(self, request, context):
         """Confirms or dismisses an event, and leaves an audit record. Permission: review.
+        A verdict covers the signal so far. If the event goes on for a minute more, the rest is a new, suspected event.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

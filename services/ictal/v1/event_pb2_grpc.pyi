@@ -40,7 +40,9 @@ class EventServiceStub:
     WatchEvents: _grpc.UnaryStreamMultiCallable[_event_pb2.WatchEventsRequest, _event_pb2.WatchEventsResponse]
     """Follows events from all replicas as they start, end and are reviewed. Permission: read."""
     ReviewEvent: _grpc.UnaryUnaryMultiCallable[_event_pb2.ReviewEventRequest, _event_pb2.ReviewEventResponse]
-    """Confirms or dismisses an event, and leaves an audit record. Permission: review."""
+    """Confirms or dismisses an event, and leaves an audit record. Permission: review.
+    A verdict covers the signal so far. If the event goes on for a minute more, the rest is a new, suspected event.
+    """
 
 @_typing.type_check_only
 class EventServiceAsyncStub(EventServiceStub):
@@ -54,7 +56,9 @@ class EventServiceAsyncStub(EventServiceStub):
     WatchEvents: _aio.UnaryStreamMultiCallable[_event_pb2.WatchEventsRequest, _event_pb2.WatchEventsResponse]  # type: ignore[assignment]
     """Follows events from all replicas as they start, end and are reviewed. Permission: read."""
     ReviewEvent: _aio.UnaryUnaryMultiCallable[_event_pb2.ReviewEventRequest, _event_pb2.ReviewEventResponse]  # type: ignore[assignment]
-    """Confirms or dismisses an event, and leaves an audit record. Permission: review."""
+    """Confirms or dismisses an event, and leaves an audit record. Permission: review.
+    A verdict covers the signal so far. If the event goes on for a minute more, the rest is a new, suspected event.
+    """
 
 class EventServiceServicer(metaclass=_abc_1.ABCMeta):
     """Gives access to the stored events of the caller's hospital."""
@@ -89,6 +93,8 @@ class EventServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _event_pb2.ReviewEventRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_event_pb2.ReviewEventResponse, _abc.Awaitable[_event_pb2.ReviewEventResponse]]:
-        """Confirms or dismisses an event, and leaves an audit record. Permission: review."""
+        """Confirms or dismisses an event, and leaves an audit record. Permission: review.
+        A verdict covers the signal so far. If the event goes on for a minute more, the rest is a new, suspected event.
+        """
 
 def add_EventServiceServicer_to_server(servicer: EventServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -53,6 +53,8 @@ class ChangeFeed:
             with suppress(StoreUnavailableError):
                 heads = await self._database.read(hospitals.heads, timeout=2.0)
                 if heads != self.heads:
+                    if any(heads.get(hospital, 0) < head for hospital, head in self.heads.items()):
+                        self._database.note_older_copy()
                     self.heads = heads
                     self._wake()
             with suppress(TimeoutError):

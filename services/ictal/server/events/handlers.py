@@ -5,7 +5,7 @@ from ictal.server.errors import invalid, not_found
 from ictal.server.events.feed import ChangeFeed
 from ictal.server.messages import fields
 from ictal.server.settings import Settings
-from ictal.server.store import changes, events
+from ictal.server.store import events, reviews
 from ictal.server.store.database import Database
 from ictal.v1.event_pb2 import Event, EventFilter, ListEventsResponse, ReviewEventRequest, Verdict
 
@@ -23,13 +23,13 @@ class EventHandlers:
         fields.check_filter(wanted)
         (before,) = fields.read_page_token(page_token, 0)
         size = fields.page_size(page_size)
-        page = await self._database.read(events.newest, caller.hospital, wanted, before, size)
+        page = await self._database.bulk(events.newest, caller.hospital, wanted, before, size)
         token = fields.page_token(page.rest) if page.rest else ""
         return ListEventsResponse(events=page.events, next_page_token=token, cursor=str(page.head))
 
     async def get(self, caller: Caller, event_id: str) -> Event:
         fields.check_text("id", event_id)
-        if not (event := await self._database.read(events.get, caller.hospital, event_id)):
+        if not (event := await self._database.bulk(events.get, caller.hospital, event_id)):
             raise not_found(_NO_EVENT)
         return event
 
@@ -44,7 +44,7 @@ class EventHandlers:
             raise invalid("verdict", "use VERDICT_CONFIRMED, VERDICT_DISMISSED or VERDICT_SUSPECTED.")
         review = ReviewEventRequest(id=event_id, verdict=verdict, reviewer=reviewer or caller.name, note=note)
         event = await self._database.write(
-            changes.review, caller.hospital, caller.name, review, self._settings.webhooks
+            reviews.add, caller.hospital, caller.name, review, self._settings.webhooks
         )
         if not event:
             raise not_found(_NO_EVENT)

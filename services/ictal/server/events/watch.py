@@ -21,6 +21,7 @@ from ictal.v1.event_pb2 import Event, EventFilter, WatchEventsResponse
 _HEARTBEAT = 1.0
 _TIMEOUT = 1.5
 _EVENTS_A_RESPONSE = 200
+_AHEAD = "cursor: it is ahead of the database, which may have been restored. List the events again."
 
 
 class WatchHandler:
@@ -34,6 +35,7 @@ class WatchHandler:
     ) -> None:
         self._database, self._feed, self._writer, self._authenticator = database, feed, writer, authenticator
         self._quota = Quota(settings.max_watchers_per_hospital, "watchers")
+        self._backlog_turn = asyncio.Lock()
 
     async def watch(
         self, caller: Caller, wanted: EventFilter, cursor: str = ""
@@ -46,14 +48,18 @@ class WatchHandler:
         feed, hospital = self._feed, caller.hospital
         with self._quota.held(hospital), feed.watching():
             after = await self._start(hospital, cursor)
-            unstored_seen, heartbeat_at, is_behind = 0, 0.0, True
+            unstored_seen, heartbeat_at, is_behind, head_seen = 0, 0.0, False, -1
             while not feed.is_closed:
                 self._authenticator.recheck(caller)
                 changed = feed.changed
                 found: list[Event] = []
-                if self._database.is_up and (is_behind or feed.heads.get(hospital, 0) > after):
+                head = feed.heads.get(hospital, 0)
+                if self._database.is_up and (is_behind or head > after or head != head_seen):
                     with suppress(StoreUnavailableError):
-                        found, after, is_behind = await self._stored_changes(hospital, wanted, after)
+                        found, after, is_behind = await self._stored_changes(
+                            hospital, wanted, after, is_behind
+                        )
+                        head_seen = head
                 # Alarms that the database has yet to take must reach watchers too.
                 if unstored_seen < self._writer.sent_unstored:
                     unstored = self._writer.waiting_changes(hospital, unstored_seen)
@@ -79,18 +85,29 @@ class WatchHandler:
             head = await self._database.read(hospitals.head, hospital, timeout=_TIMEOUT)
         except StoreUnavailableError:
             return int(cursor or self._feed.heads.get(hospital, 0))
-        if int(cursor or 0) > head:
-            message = (
-                "cursor: it is ahead of the database, which may have been restored. List the events again."
-            )
-            raise RefusalError(Status.OUT_OF_RANGE, message)
+        # A read-only standby counts as away, and may merely lag.
+        if int(cursor or 0) > head and self._database.is_up:
+            raise RefusalError(Status.OUT_OF_RANGE, _AHEAD)
         return int(cursor or head)
 
     async def _stored_changes(
-        self, hospital: str, wanted: EventFilter, after: int
+        self, hospital: str, wanted: EventFilter, after: int, is_behind: bool
     ) -> tuple[list[Event], int, bool]:
         """One page of events, the number to go on from, and whether more are waiting."""
-        page = await self._database.read(
-            events.changed, hospital, wanted, after, _EVENTS_A_RESPONSE, timeout=_TIMEOUT
-        )
-        return page.events, page.rest or max(page.head, after), bool(page.rest)
+        if is_behind:
+            # Watchers with a backlog take turns, so that they do not delay those that are up to date.
+            try:
+                await asyncio.wait_for(self._backlog_turn.acquire(), _HEARTBEAT)
+            except TimeoutError:
+                return [], after, True
+        try:
+            page = await self._database.read(
+                events.changed, hospital, wanted, after, _EVENTS_A_RESPONSE, timeout=_TIMEOUT
+            )
+        finally:
+            if is_behind:
+                self._backlog_turn.release()
+        # The database has returned from an older copy. Unless its clock is behind, nothing new is missed.
+        if page.head < after and not await self._database.read(hospitals.is_past, after, timeout=_TIMEOUT):
+            raise RefusalError(Status.OUT_OF_RANGE, _AHEAD)
+        return page.events, page.rest or page.head, bool(page.rest)

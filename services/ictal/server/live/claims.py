@@ -20,6 +20,7 @@ from ictal.server.errors import (
 )
 from ictal.server.live import event_state
 from ictal.server.live.detector import StreamDetector
+from ictal.server.live.own_model import keep_own_model
 from ictal.server.live.writer import StoreWriter
 from ictal.server.messages import results
 from ictal.server.messages.events import of_stream
@@ -50,13 +51,22 @@ _LATER_FORMAT = (
 
 @dataclass(frozen=True)
 class Claim:
-    """A stream that this replica now owns. If it had finished, `first_response` holds its summary."""
+    """A stream that this replica now owns. If it had finished, `first_response` holds its summary.
+
+    `opening` names the stream's own model. A claim `is_provisional` if the database could not confirm that.
+    """
 
     key: StreamKey
     epoch: int
     opening: Open
     detector: StreamDetector
     first_response: DetectStreamResponse
+    is_provisional: bool = False
+
+    @property
+    def running(self) -> Open:
+        """The opening with the model that is in use, for events."""
+        return _with_model(self.opening, self.detector)
 
 
 class Claimer:
@@ -81,10 +91,13 @@ class Claimer:
             if asked.require_checkpoint and not local:
                 raise StoreUnavailableError
             opening, warnings = _continued(local, asked), [] if local else [_NO_CHECKPOINT]
+            opening.options.model.CopyFrom(
+                self._models.choose_without_database(key.hospital, opening.options)
+            )
             loaded = await self._models.get_without_database(key.hospital, opening.options.model)
             detector = await self._detector(loaded, layout, opening, warnings)
             first = _resume(key, opening, detector, local, unstored, warnings)
-            return Claim(key, _epoch_after(local), opening, detector, first)
+            return Claim(key, _epoch_after(local), opening, detector, first, is_provisional=True)
 
     async def _claim_stored(
         self,
@@ -99,6 +112,8 @@ class Claimer:
         if local and seen and (local.epoch, local.update_time) < (seen.epoch, seen.update_time):
             local = None
         opening, loaded = _continued(local or seen, asked), None
+        if local and seen:
+            keep_own_model(opening, seen.opening)
         warnings: list[str] = []
         try:
             if opening.options.model.name:
@@ -126,10 +141,11 @@ class Claimer:
     async def _detector(
         self, loaded: LoadedModel | None, layout: SignalLayout, opening: Open, warnings: list[str]
     ) -> StreamDetector:
-        if not loaded:
+        if loaded:
+            opening.options.model.CopyFrom(loaded.reference)
+        else:
             loaded = await self._models.default()
             warnings.append(_NO_MODEL)
-        opening.options.model.CopyFrom(loaded.reference)
         return await asyncio.to_thread(StreamDetector, loaded, layout, opening.options, self._settings)
 
 
@@ -193,9 +209,10 @@ def _resume(
         warnings = [*warnings, *_restore(detector, start)]
         first.position = detector.engine.position
     latest = {event.id: event for event in missed}
+    continued = {event.continues for event in missed}
     for event in event_state.open_events(start.ledger) if start and first.position else ():
-        whole = of_stream(key, opening, event)
-        latest.setdefault(whole.id, whole)
+        if (whole := of_stream(key, opening, event)).id not in continued:
+            latest.setdefault(whole.id, whole)
     first.events.extend(latest.values())
     setup = results.setup_of(detector.loaded, detector.engine.montage, warnings)
     first.opened.CopyFrom(Opened(stream_id=key.stream_id, resume_position=first.position, setup=setup))
@@ -223,6 +240,13 @@ def _take(
     if not (stored and seen):
         return stored, []
     return stored, events.of_stream(connection, *wanted.key, received, _MAX_EVENTS_RESENT)
+
+
+def _with_model(opening: Open, detector: StreamDetector) -> Open:
+    running = Open()
+    running.CopyFrom(opening)
+    running.options.model.CopyFrom(detector.loaded.reference)
+    return running
 
 
 def _is_same_client(before: Open, asked: Open) -> bool:

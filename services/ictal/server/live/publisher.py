@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 
 from ictal.detection.events.lifecycle import LifecycleState
@@ -12,11 +12,13 @@ from ictal.server.live.claims import Claim
 from ictal.server.live.detector import Step
 from ictal.server.live.response_queue import PendingEvents, ResponseQueue
 from ictal.server.live.sample_queue import SampleQueue
+from ictal.server.live.verdicts import VerdictTracker
 from ictal.server.live.writer import StoreWriter
 from ictal.server.messages import events
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store.changes import Change
+from ictal.server.store.reviews import Coverage
 from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import DetectStreamResponse
@@ -39,11 +41,13 @@ class Publisher:
     ) -> None:
         first = claim.first_response
         self.responses = ResponseQueue(first)
+        self.verdicts = VerdictTracker(claim)
         self.refusal: RefusalError | None = None
         self.has_ended = asyncio.Event()
         self.burden, self.in_status, self.has_plugin_error = Burden(), False, False
         self.heard_at = time.monotonic()
-        self._key, self._epoch, self._opening = claim.key, claim.epoch, claim.opening
+        self._key, self._epoch, self._opening = claim.key, claim.epoch, claim.running
+        self._stored_opening = claim.opening.SerializeToString()
         self._samples, self._settings, self._writer, self._on_end = samples, settings, writer, on_end
         self._position = self._saved_position = first.position
         self._max_unsaved = _SIGNAL_BETWEEN_CHECKPOINTS * claim.detector.layout.rate
@@ -69,13 +73,20 @@ class Publisher:
             self.refusal = None
         if step.chunks or step.finishes:
             found = [events.of_stream(self._key, self._opening, events.to_message(e)) for e in step.events]
-            self._send(found, response)
+            self._send_changes(self.verdicts.changes(found, response), response)
         if step.event_state:
             # The client may have finished the recording during this round, which then takes one more.
             is_last = self._samples.is_drained and step.finishes == self._samples.ends_recording
             self._save(step, step.event_state, is_last)
             if is_last:
                 self._end()
+
+    def note_verdicts(self, coverages: Mapping[str, Coverage]) -> list[Coverage]:
+        """As `VerdictTracker.note`. A replay may already be more than a minute past a verdict."""
+        placed = self.verdicts.note(coverages)
+        if changes := self.verdicts.continuations_due():
+            self._send_changes(changes, DetectStreamResponse())
+        return placed
 
     def check_silence(self, moment: float) -> None:
         """Report the signal as lost if nothing has been heard for too long."""
@@ -100,16 +111,18 @@ class Publisher:
             self.refusal = RefusalError(Status.INTERNAL, "the server failed. Resume the stream.")
             self._end()
 
-    def _send(self, found: Sequence[Event], response: DetectStreamResponse | None = None) -> None:
+    def _send(self, found: Sequence[Event]) -> None:
+        changes = [Change(self._key, self._epoch, self._position, event) for event in found]
+        self._send_changes(changes, DetectStreamResponse())
+
+    def _send_changes(self, changes: list[Change], response: DetectStreamResponse) -> None:
         pending: PendingEvents | None = None
-        if found:
-            pending = self._writer.add_events(
-                [Change(self._key, self._epoch, self._position, e) for e in found]
-            )
-            for event in found:
+        if changes:
+            pending = self._writer.add_events(changes)
+            for event in (change.event for change in changes):
                 if not event.ended and event.id not in self._already_counted:
                     metrics.ALARMS.labels(metrics.kind_label(event.kind)).inc()
-        self.responses.put(response or DetectStreamResponse(), pending)
+        self.responses.put(response, pending)
 
     def _save(self, step: Step, state: LifecycleState, is_last: bool) -> None:
         moment, settings = time.monotonic(), self._settings
@@ -119,7 +132,7 @@ class Publisher:
         checkpoint = Checkpoint(
             *self._key,
             epoch=self._epoch,
-            opening=self._opening.SerializeToString(),
+            opening=self._stored_opening,
             position=self._position,
             snapshot=step.snapshot,
             ledger=event_state.pack(state),

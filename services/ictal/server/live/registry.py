@@ -11,6 +11,7 @@ from ictal.server.auth import Authenticator, Caller
 from ictal.server.errors import RefusalError, Status, exhausted, unavailable
 from ictal.server.live.batcher import Batcher
 from ictal.server.live.claims import Claim, Claimer, check_resumption
+from ictal.server.live.own_model import is_stand_in
 from ictal.server.live.response_queue import PendingEvents
 from ictal.server.live.session import Session
 from ictal.server.live.writer import StoreWriter
@@ -19,7 +20,7 @@ from ictal.server.messages.samples import SignalLayout
 from ictal.server.models.registry import ModelRegistry
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
-from ictal.server.store import streams
+from ictal.server.store import reviews, streams
 from ictal.server.store.database import Database
 from ictal.server.store.streams import Checkpoint, Owner, StreamKey
 from ictal.v1.detection_pb2 import DetectStreamResponse, Open
@@ -39,7 +40,7 @@ class StreamRegistry:
         writer: StoreWriter,
         authenticator: Authenticator,
     ) -> None:
-        self._settings, self._database = settings, database
+        self._settings, self._database, self._models = settings, database, models
         self._writer, self._authenticator = writer, authenticator
         self._claimer = Claimer(settings, database, models, writer)
         self._batcher = Batcher()
@@ -129,6 +130,25 @@ class StreamRegistry:
                     session.close(_why_lost(session, owner), at_once=True)
         self._checked_at = checked_at
 
+    async def follow_verdicts(self) -> None:
+        """Tell each stream of the verdicts on its open events, whichever replica took them."""
+        sessions = self._sessions
+        if wanted := [
+            (key.hospital, each) for key in sessions for each in sessions[key].publisher.verdicts.open_ids
+        ]:
+            coverages = await self._database.read(reviews.coverages, wanted)
+            if placed := [each for s in sessions.values() for each in s.publisher.note_verdicts(coverages)]:
+                await self._database.write(reviews.place, placed)
+
+    async def close_stand_ins(self) -> None:
+        """Have streams resume with their own model once it can be had, but not during an event."""
+        for key, session in list(self._sessions.items()):
+            if session.is_provisional and self._database.is_up:
+                if not await is_stand_in(key, session.opening, session.loaded, self._database, self._models):
+                    session.is_provisional = False
+                elif not session.publisher.verdicts.open_ids:
+                    session.close(unavailable("the stream's own model is back. Resume."), at_once=True)
+
     async def drain(self) -> None:
         """Save and close every stream, so that its client resumes on another replica."""
         self._is_draining = True
@@ -140,10 +160,10 @@ class StreamRegistry:
     def close(self) -> None:
         self._batcher.close()
 
-    def events_stored(self, key: StreamKey, stored: Sequence[Event]) -> None:
+    def events_stored(self, key: StreamKey, stored: Sequence[Event], unsent: Sequence[Event]) -> None:
         if session := self._sessions.get(key):
             session.publisher.responses.put(
-                DetectStreamResponse(stored_event_ids=[event.id for event in stored])
+                DetectStreamResponse(events=unsent, stored_event_ids=[event.id for event in stored])
             )
 
     def checkpoint_stored(self, checkpoint: Checkpoint, ends: PendingEvents | None) -> None:

@@ -31,7 +31,7 @@ class Session:
         on_end: Callable[[Claim], None],
     ) -> None:
         self.epoch, self.opening, self.loaded = claim.epoch, claim.opening, claim.detector.loaded
-        self.caller = caller
+        self.caller, self.is_provisional = caller, claim.is_provisional
         self.began = time.monotonic()
         self._layout, self._batcher = claim.detector.layout, batcher
         max_take = min(round(_SECONDS_A_ROUND * self._layout.rate), _SAMPLES_A_ROUND)

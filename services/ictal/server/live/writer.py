@@ -8,16 +8,14 @@ from dataclasses import dataclass
 from itertools import count, islice
 from typing import Protocol
 
-from sqlalchemy import Connection
-
 from ictal.server.errors import StoreUnavailableError
-from ictal.server.live.event_state import open_events
+from ictal.server.live.checkpoints import save_checkpoints
+from ictal.server.live.continuations import save_with_continuations
+from ictal.server.live.recent_writes import RecentWrites
 from ictal.server.live.response_queue import PendingEvents
-from ictal.server.messages.events import ended, event_id
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
-from ictal.server.store import events, streams
-from ictal.server.store.changes import Change, save_changes
+from ictal.server.store.changes import Change
 from ictal.server.store.database import Database
 from ictal.server.store.streams import Checkpoint, StreamKey
 from ictal.v1.event_pb2 import Event
@@ -32,7 +30,7 @@ _RETRY_SECONDS = 0.25
 class WriteListener(Protocol):
     """Is told the outcome of each write, to pass on to the stream if that is still connected here."""
 
-    def events_stored(self, key: StreamKey, stored: Sequence[Event]) -> None: ...
+    def events_stored(self, key: StreamKey, stored: Sequence[Event], unsent: Sequence[Event]) -> None: ...
 
     def checkpoint_stored(self, checkpoint: Checkpoint, ends: PendingEvents | None) -> None: ...
 
@@ -51,11 +49,13 @@ class _Entry:
 class StoreWriter:
     """The one writer of a replica's live streams. While the database is away it keeps their writes.
 
-    `sent_unstored` counts the times that events had to be sent before they were stored.
+    `sent_unstored` counts the times that events had to be sent before they were stored, and `dropped`
+    the changes to events that will never be stored.
     """
 
     def __init__(self, database: Database, settings: Settings, on_change: Callable[[], None]) -> None:
-        self.sent_unstored = 0
+        self.sent_unstored = self.dropped = 0
+        self.recent = RecentWrites(database, settings)
         self._database = database
         self._settings = settings
         self._on_change = on_change
@@ -70,6 +70,7 @@ class StoreWriter:
         entry = _Entry(changes, pending or asyncio.get_running_loop().create_future())
         if len(self._entries) >= _MAX_WAITING_EVENTS:
             _log.error("an event is dropped unstored: too many wait for the database")
+            self.dropped += len(changes)
             self._send_unstored(entry)
             return entry.pending
         self._entries.append(entry)
@@ -109,6 +110,12 @@ class StoreWriter:
     async def flush(self) -> None:
         await self._is_idle.wait()
 
+    def log_unstored(self) -> None:
+        """For a replica that stops without them. The bedside's own record has the same ids."""
+        for event in (change.event for entry in self._entries for change in entry.changes):
+            where = {"event": event.id, "onset_time": event.onset_time.ToJsonString(), "ended": event.ended}
+            _log.error("an event was not stored", extra={"kind": metrics.kind_label(event.kind), **where})
+
     async def run(self, listener: WriteListener) -> None:
         batch_size = _BATCH_SIZE
         while True:
@@ -133,22 +140,29 @@ class StoreWriter:
     async def _store_events(self, listener: WriteListener, batch_size: int) -> None:
         entries = list(islice(self._entries, batch_size))
         changes = [change for entry in entries for change in entry.changes]
-        outcomes = iter(
-            await self._database.write(save_changes, changes, self._settings.webhooks, urgent=True)
-        )
+        webhooks = self._settings.webhooks
+        outcomes = iter(await self._database.write(save_with_continuations, changes, webhooks, urgent=True))
         for entry in entries:
             self._entries.popleft()
-            stored = [(c.event, kept) for c in entry.changes if (kept := next(outcomes))]
+            stored = [
+                Change(change.key, change.epoch, change.position, event)
+                for change in entry.changes
+                for event in next(outcomes)
+            ]
+            for change in stored:
+                self.recent.add(change)
+            events = [change.event for change in stored]
             if entry.pending.done():
-                listener.events_stored(entry.changes[0].key, [kept for _, kept in stored])
+                sent = {change.event.id for change in entry.changes}
+                listener.events_stored(entry.changes[0].key, events, [e for e in events if e.id not in sent])
             else:
-                entry.pending.set_result([_as_stored(found, kept) for found, kept in stored])
+                entry.pending.set_result(events)
         metrics.UNSTORED_EVENTS.dec(len(changes))
         self._on_change()
 
     async def _store_checkpoints(self, listener: WriteListener, batch_size: int) -> None:
         batch = list(islice(self._checkpoints.values(), batch_size))
-        orphans = await self._database.write(_save_checkpoints, batch, urgent=True)
+        orphans = await self._database.write(save_checkpoints, batch, urgent=True)
         for checkpoint in batch:
             if self._checkpoints.get(checkpoint.key) is checkpoint:
                 del self._checkpoints[checkpoint.key]
@@ -164,11 +178,14 @@ class StoreWriter:
                 listener.checkpoint_refused(checkpoint)
             else:
                 listener.checkpoint_stored(checkpoint, pending)
+                if checkpoint.finished:
+                    self.recent.add(checkpoint)
 
     def _drop_first(self) -> None:
         """One write that can never succeed must not hold back every later alarm."""
         if self._entries:
             entry = self._entries.popleft()
+            self.dropped += len(entry.changes)
             metrics.UNSTORED_EVENTS.dec(len(entry.changes))
             self._send_unstored(entry)
         elif self._checkpoints:
@@ -188,26 +205,3 @@ class StoreWriter:
     def _wake(self) -> None:
         self._is_idle.clear()
         self._has_work.set()
-
-
-def _as_stored(found: Event, kept: Event) -> Event:
-    """The stored event, unless a replay has found only the start of one that is stored as ended."""
-    if found.ended == kept.ended:
-        return kept
-    found.stored = True
-    found.create_time.CopyFrom(kept.create_time)
-    return found
-
-
-def _save_checkpoints(connection: Connection, batch: Sequence[Checkpoint]) -> dict[StreamKey, list[Event]]:
-    """For each one accepted, the ends of events that an earlier connection left open and this one lacks."""
-    accepted = streams.save(connection, batch)
-    by_key = {checkpoint.key: checkpoint for checkpoint in batch if checkpoint.key in accepted}
-    orphans: dict[StreamKey, list[Event]] = {key: [] for key in by_key}
-    for hospital, position, event in events.still_open(connection, [key.stream_id for key in by_key]):
-        checkpoint = by_key.get(key := StreamKey(hospital, event.stream_id))
-        if not checkpoint or (position >= checkpoint.position and not checkpoint.finished):
-            continue
-        if event.id not in {event_id(key, own) for own in open_events(checkpoint.ledger)}:
-            orphans[key].append(ended(event, event.duration))
-    return orphans

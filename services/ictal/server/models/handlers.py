@@ -17,6 +17,7 @@ from ictal.server.store.database import Database
 from ictal.v1 import model_pb2 as pb
 
 _NAME = re.compile(r"[A-Za-z0-9._-]{1,64}")
+_UPLOAD_SECONDS = 120.0
 
 
 class ModelHandlers:
@@ -34,7 +35,8 @@ class ModelHandlers:
         remote = dict(self._settings) if self._settings.remote_plugins else None
         async with self._validating:
             digest = await validate_model(content, self._registry.max_unpacked, remote)
-        return await self._database.write(models.add, caller.hospital, caller.name, header, digest, content)
+        upload = caller.hospital, caller.name, header, digest, content
+        return await self._database.bulk(models.add, *upload, writes=True, timeout=_UPLOAD_SECONDS)
 
     async def list_page(
         self, caller: Caller, name: str = "", page_size: int = 0, page_token: str = ""
@@ -49,7 +51,7 @@ class ModelHandlers:
                 with suppress(RefusalError, PluginUnavailableError):
                     loaded = await self._registry.get(caller.hospital, pb.ModelReference(name=built_in))
                     shared.append(pb.Model(reference=loaded.reference, built_in=True))
-        own = await self._database.read(models.listed, caller.hospital, name, tuple(after), size + 1)
+        own = await self._database.bulk(models.listed, caller.hospital, name, tuple(after), size + 1)
         found = [*shared[skipped:], *own]
         response = pb.ListModelsResponse(models=found[:size])
         if len(found) > size:
@@ -73,6 +75,6 @@ class ModelHandlers:
     ) -> pb.ListAssignmentsResponse:
         (first,) = fields.read_page_token(page_token, "")
         size = fields.page_size(page_size)
-        found = await self._database.read(models.listed_assignments, caller.hospital, first, size + 1)
+        found = await self._database.bulk(models.listed_assignments, caller.hospital, first, size + 1)
         token = fields.page_token(found[size].patient_id) if len(found) > size else ""
         return pb.ListAssignmentsResponse(assignments=found[:size], next_page_token=token)

@@ -16,7 +16,8 @@ from ictal.detection.model_file import load_model, model_from_bytes
 from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.channels.montage import Montage, is_auto
 from ictal.errors import InputError
-from ictal.server.errors import as_invalid, not_found, precondition
+from ictal.server.errors import RefusalError, StoreUnavailableError, as_invalid, not_found, precondition
+from ictal.server.models.cache import ModelCache, Version
 from ictal.server.models.remote import RemoteCatalog, RemoteClassifier, RemoteFeature
 from ictal.server.observability import metrics
 from ictal.server.settings import MEGABYTE, Settings
@@ -29,7 +30,7 @@ UNPACKED_FACTOR = 4
 _KEPT_IDLE = 8
 _NOT_FOUND = "model: there is none of that name and version. ListModels shows them."
 
-_Source = Path | tuple[str, str, int]
+_Source = Path | Version
 """A built-in model's file, or an uploaded model's hospital, name and version."""
 
 
@@ -61,6 +62,7 @@ class ModelRegistry:
 
     def __init__(self, settings: Settings, database: Database | None) -> None:
         self._database = database
+        self._cache = ModelCache(database, settings.max_model_mb * MEGABYTE) if database else None
         self._catalog = RemoteCatalog(settings)
         self.max_unpacked = settings.max_model_mb * UNPACKED_FACTOR * MEGABYTE
         self.built_in: dict[str, Path] = {}
@@ -125,12 +127,30 @@ class ModelRegistry:
         # A bed is better monitored by another model, with a warning, than not at all.
         return replace(await self.get(hospital, reference), is_substitute=True)
 
+    async def refresh_cache(self) -> None:
+        if self._cache and await self._cache.refresh():
+            # A database that returns from an older copy gives a version's number to another model.
+            for source, digest in self._cache.digests.items():
+                if (model := self._loaded.get(source)) and model.digest != digest:
+                    del self._loaded[source]
+
+    def choose_without_database(self, hospital: str, options: DetectionOptions) -> ModelReference:
+        """As `choose`, from what was last read. The model may not be at hand."""
+        reference = ModelReference()
+        assigned = self._cache.assigned(hospital, options.patient_id) if self._cache else None
+        reference.CopyFrom(
+            options.model if options.model.name else assigned or ModelReference(name=self._default)
+        )
+        if self._cache and not reference.version and reference.name not in self.built_in:
+            reference.version = self._cache.newest_version(hospital, reference.name)
+        return reference
+
     async def get_without_database(self, hospital: str, reference: ModelReference) -> LoadedModel | None:
-        """As `get_pinned`, if the model is built in or already loaded."""
-        if reference.version:
-            model = self._loaded.get((hospital, reference.name, reference.version))
-            return _named(reference.name, reference.version, model) if model else None
-        return await self.get_pinned(hospital, reference) if reference.name in self.built_in else None
+        """As `get_pinned`, if the model is built in, loaded or cached."""
+        with suppress(RefusalError, StoreUnavailableError):
+            if reference.version or reference.name in self.built_in:
+                return await self.get_pinned(hospital, reference)
+        return None
 
     async def _built_in_with_digest(self, reference: ModelReference) -> Model | None:
         unavailable = None
@@ -161,9 +181,12 @@ class ModelRegistry:
             return await asyncio.to_thread(source.read_bytes)
         hospital, name, version = source
         reference = ModelReference(name=name, version=version)
-        content = (
-            await self._database.read(models.content_of, hospital, reference) if self._database else None
-        )
+        content = None
+        if self._database and self._cache:
+            if self._database.is_up:
+                content = await self._database.read(models.content_of, hospital, reference)
+            elif not (content := self._cache.contents.get(self._cache.digests.get(source, ""))):
+                raise StoreUnavailableError
         if content is None:
             raise not_found(_NOT_FOUND)
         return content

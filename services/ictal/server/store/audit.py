@@ -15,6 +15,12 @@ def record(connection: Connection, hospital: str, actor: str, action: str, **det
     )
 
 
+def last_change(connection: Connection) -> tuple[Any, ...]:
+    """Differs after each audited change."""
+    query = select(audit.c.id, audit.c.time).order_by(audit.c.id.desc()).limit(1)
+    return tuple(connection.execute(query).first() or ())
+
+
 def latest(connection: Connection, hospital: str | None, count: int) -> Sequence[RowMapping]:
     """The last `count` records, oldest first."""
     query = select(audit).order_by(audit.c.id.desc()).limit(count)

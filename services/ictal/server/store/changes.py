@@ -1,4 +1,4 @@
-"""Write events: their starts and ends, so that a replay changes nothing, and their reviews."""
+"""Write events: their starts and ends, so that a replay changes nothing."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Insert, Update, insert, select, update
 
-from ictal.server.store import audit, events, hospitals, schema, streams
+from ictal.server.store import events, hospitals, outbox, schema, streams
 from ictal.server.store.event_rows import from_row, to_row
-from ictal.server.store.schema import now
 from ictal.server.store.streams import Owner, StreamKey
-from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, VERDICT_SUSPECTED, Event, ReviewEventRequest, Verdict
+from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, VERDICT_SUSPECTED, Event, Verdict
+
+_SET_ONCE = ("model_name", "model_version", "model_digest")
 
 
 @dataclass(frozen=True)
@@ -42,36 +43,12 @@ def save_changes(
     return [stored.get(index) for index in range(len(changes))]
 
 
-def review(
-    connection: Connection,
-    hospital: str,
-    actor: str,
-    request: ReviewEventRequest,
-    with_webhook: Container[str],
-) -> Event | None:
-    (sequence,) = hospitals.lock(connection, hospital, 1)
-    if not (known := events.get(connection, hospital, request.id)):
-        return None
-    verdict = {"verdict": Verdict.Name(request.verdict), "reviewer": request.reviewer, "note": request.note}
-    audit.record(
-        connection,
-        hospital,
-        actor,
-        "review_event",
-        event=request.id,
-        was=Verdict.Name(known.verdict),
-        **verdict,
-    )
-    values = {**verdict, "review_time": now(), "sequence": sequence}
-    change = update(schema.events).where(*events.with_id(hospital, request.id))
-    return _apply(connection, hospital, change, values, with_webhook)
-
-
 def _save(
     connection: Connection, hospital: str, found: Sequence[tuple[Event, int]], with_webhook: Container[str]
 ) -> list[Event]:
     """Store the starts and ends that are not known, each with its position, and return what is stored."""
     sequences = hospitals.lock(connection, hospital, len(found))
+    queues = hospital in with_webhook or outbox.is_subscribed(connection, hospital)
     query = select(schema.events).where(
         schema.events.c.hospital == hospital, schema.events.c.id.in_({e.id for e, _ in found})
     )
@@ -85,30 +62,35 @@ def _save(
                 "create_time": event.create_time.ToDatetime(UTC),
                 "verdict": Verdict.Name(VERDICT_SUSPECTED),
             }
-            latest[event.id] = _apply(connection, hospital, insert(schema.events), values, with_webhook)
-        elif event.ended and (not known.ended or event.duration > known.duration):
+            latest[event.id] = apply(connection, hospital, insert(schema.events), values, queues=queues)
+        elif _is_later_end(event, known):
+            values = {name: value for name, value in values.items() if name not in _SET_ONCE}
+            values["amended"] = known.amended or is_settled(known)
             change = update(schema.events).where(*events.with_id(hospital, event.id))
-            latest[event.id] = _apply(connection, hospital, change, values, with_webhook)
+            latest[event.id] = apply(connection, hospital, change, values, queues=queues)
         stored.append(latest[event.id])
     return stored
 
 
-def _apply(
-    connection: Connection,
-    hospital: str,
-    change: Insert | Update,
-    values: dict[str, Any],
-    with_webhook: Container[str],
+def apply(
+    connection: Connection, hospital: str, change: Insert | Update, values: dict[str, Any], *, queues: bool
 ) -> Event:
     """Run the change, and queue it in the outbox if the hospital has a webhook."""
     event = from_row(connection.execute(change.returning(schema.events), values).one())
-    if hospital in with_webhook:
-        delivery = {"hospital": hospital, "event_id": event.id, "payload": event.SerializeToString()}
-        connection.execute(
-            insert(schema.outbox),
-            {**delivery, "create_time": now(), "attempts": 0, "next_attempt_time": now()},
-        )
+    if queues:
+        outbox.add(connection, hospital, event)
     return event
+
+
+def is_settled(event: Event) -> bool:
+    """Whether it has ended and has a verdict, so that any further change amends it."""
+    return event.ended and event.verdict != VERDICT_SUSPECTED
+
+
+def _is_later_end(found: Event, known: Event) -> bool:
+    """A replay may lengthen an event that was cut short, but only with the model that found it."""
+    is_longer = found.duration > known.duration and found.model.digest == known.model.digest
+    return found.ended and (is_longer or not known.ended)
 
 
 def _is_false_silence(connection: Connection, change: Change, owner: Owner | None) -> bool:

@@ -1,52 +1,55 @@
-"""Connect to the database, and run transactions off the event loop."""
+"""Run transactions off the event loop, and track whether the database is up."""
 
 import asyncio
 import logging
-import threading
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager
 from functools import partial
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Table, exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 from ictal.errors import InputError
-from ictal.server.errors import StoreUnavailableError
+from ictal.server.errors import StoreUnavailableError, exhausted
 from ictal.server.observability import metrics
+from ictal.server.store.sqlite_file import SqliteFile
+from ictal.server.store.urls import parse_url
 
 Result = TypeVar("Result")
 TIMEOUT = 10.0
 
 _log = logging.getLogger(__name__)
-_THREADS = 4
+_THREADS, _BULK_THREADS = 4, 2
 _MAX_EXTENSIONS = 4
 _WRITE_FAILURE_SECONDS = 6.0
-_POSTGRES_OPTIONS = {
-    "connect_timeout": "3",
-    "tcp_user_timeout": "10000",
-    "keepalives_idle": "5",
-    "keepalives_interval": "2",
-    "application_name": "ictal",
-}
-# The first setting frees the locks of a replica that froze inside a transaction.
-_POSTGRES_SESSION = "SET idle_in_transaction_session_timeout = '2s'; SET lock_timeout = '8s'"
+_BULK_TIMEOUT = 30.0
+_QUERY_CANCELED = "57014"
+_TOO_SLOW = "the database took too long over this query. Narrow it, or try later."
+
+
+class Backend(Protocol):
+    is_read_only: bool
+
+    def transaction(self, writes: bool, limit: float) -> AbstractContextManager[Connection]:
+        """`limit` is the seconds that a statement may take."""
+
+    def close(self) -> None: ...
 
 
 class Database:
-    """A pool of connections, which also tracks whether the database is up."""
+    """Has three sets of threads, so that neither alarms nor their watchers queue behind lists."""
 
     def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+        self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._engine = _open_sqlite(self.url) if self.is_sqlite else _open_postgres(self.url)
-        # SQLite makes a second writer sleep and poll; a lock hands over at once.
-        self._writing = threading.Lock() if self.is_sqlite else nullcontext()
+        self._backend = SqliteFile(self.url) if self.is_sqlite else _open_postgres(self.url)
         self._threads = ThreadPoolExecutor(_THREADS, "store")
         self._urgent_thread = ThreadPoolExecutor(1, "writer")
+        self._bulk_threads = ThreadPoolExecutor(_BULK_THREADS, "bulk")
         self._up_since: float | None = time.monotonic()
         self.has_been_away = False
         self._done = {False: 0, True: 0}
@@ -63,22 +66,37 @@ class Database:
 
     async def read(self, query: Callable[..., Result], *arguments: Any, timeout: float = TIMEOUT) -> Result:
         """`query(connection, *arguments)`, which changes nothing."""
-        work = partial(self.transact, query, *arguments, writes=False)
+        work = partial(self.transact, query, *arguments, writes=False, limit=max(timeout, TIMEOUT))
         return await self._run(self._threads, timeout, work, writes=False)
 
     async def write(
         self, query: Callable[..., Result], *arguments: Any, timeout: float = TIMEOUT, urgent: bool = False
     ) -> Result:
         """`query(connection, *arguments)` in one transaction. Urgent ones have a thread of their own."""
-        threads = self._urgent_thread if urgent else self._threads
-        return await self._run(threads, timeout, partial(self.transact, query, *arguments), writes=True)
+        work = partial(self.transact, query, *arguments, limit=max(timeout, TIMEOUT))
+        return await self._run(self._urgent_thread if urgent else self._threads, timeout, work, writes=True)
 
-    def transact(self, query: Callable[..., Result], *arguments: Any, writes: bool = True) -> Result:
+    async def bulk(
+        self,
+        query: Callable[..., Result],
+        *arguments: Any,
+        writes: bool = False,
+        timeout: float = _BULK_TIMEOUT,
+    ) -> Result:
+        """A query that no alarm depends on. It may be slow, so it says nothing of the database's health."""
+        work = partial(self.transact, query, *arguments, writes=writes, limit=timeout)
+        try:
+            async with asyncio.timeout(timeout):
+                return await asyncio.get_running_loop().run_in_executor(self._bulk_threads, work)
+        except (TimeoutError, _StatementTimeoutError):
+            raise exhausted(_TOO_SLOW) if self.is_up else StoreUnavailableError() from None
+
+    def transact(
+        self, query: Callable[..., Result], *arguments: Any, writes: bool = True, limit: float = math.inf
+    ) -> Result:
         """Run a transaction in this thread, as commands do."""
         try:
-            with self._writing if writes else nullcontext(), self._engine.begin() as connection:
-                if self.is_sqlite:
-                    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+            with self._backend.transaction(writes, limit) as connection:
                 return query(connection, *arguments)
         except exc.DBAPIError as error:
             # The driver's later lines may quote a row, and so name a patient.
@@ -87,16 +105,25 @@ class Database:
                 raise RuntimeError(f"the database refused a row: {cause}") from None
             if getattr(error.orig, "sqlite_errorname", None) == "SQLITE_NOTADB":
                 raise InputError(f"{self.url.database}: {cause}. Give another path in --database.") from None
-            raise StoreUnavailableError(f"the database cannot be used: {cause}") from None
+            is_slow = getattr(error.orig, "sqlstate", None) == _QUERY_CANCELED
+            failure = _StatementTimeoutError if is_slow else StoreUnavailableError
+            raise failure(f"the database cannot be used: {cause}") from None
+
+    def note_older_copy(self) -> None:
+        """Its checkpoints are stale, so replicas get time to store theirs again, as after an outage."""
+        _log.error("the database has gone back to an older copy")
+        self.has_been_away = True
+        self._up_since = self._up_since and time.monotonic()
 
     def close(self) -> None:
-        for threads in (self._threads, self._urgent_thread):
+        for threads in (self._threads, self._urgent_thread, self._bulk_threads):
             threads.shutdown(wait=False, cancel_futures=True)
-        self._engine.dispose()
+        self._backend.close()
 
     async def _run(
         self, threads: ThreadPoolExecutor, timeout: float, work: Callable[[], Result], *, writes: bool
     ) -> Result:
+        began = time.monotonic()
         pending = asyncio.get_running_loop().run_in_executor(threads, work)
         try:
             # While other queries complete, the database is only busy, so keep waiting.
@@ -108,25 +135,33 @@ class Database:
                 raise StoreUnavailableError(f"the database did not answer within {timeout:g} s")
             result = pending.result()
         except StoreUnavailableError as error:
-            self._note_failure(error)
-            self._ignore_reads_until = time.monotonic() + _WRITE_FAILURE_SECONDS if writes else 0
+            metrics.STORE_FAILURES.inc()
+            # An attempt that began during an outage may time out after that is over.
+            if self._up_since is None or self._up_since <= began:
+                self._note_failure(str(error))
+                self._ignore_reads_until = time.monotonic() + _WRITE_FAILURE_SECONDS if writes else 0
             raise
         finally:
             pending.cancel()
         self._done[writes] += 1
         # A database that is full or read-only still answers reads.
-        if self._up_since is None and (writes or time.monotonic() > self._ignore_reads_until):
+        if self._backend.is_read_only:
+            self._note_failure("the database is read-only")
+        elif self._up_since is None and (writes or time.monotonic() > self._ignore_reads_until):
             _log.info("the database is back")
             self._up_since = time.monotonic()
             metrics.STORE_UP.set(1)
         return result
 
-    def _note_failure(self, error: StoreUnavailableError) -> None:
+    def _note_failure(self, cause: str) -> None:
         if self.is_up:
-            _log.error("the database is away", extra={"cause": str(error)})
+            _log.error("the database is away", extra={"cause": cause})
         self._up_since, self.has_been_away = None, True
         metrics.STORE_UP.set(0)
-        metrics.STORE_FAILURES.inc()
+
+
+class _StatementTimeoutError(StoreUnavailableError):
+    """The database cancelled a statement that reached its limit."""
 
 
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
@@ -134,52 +169,9 @@ def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def _parse(text: str) -> URL:
-    forms = "Write sqlite:///PATH or postgresql://USER:PASSWORD@HOST:PORT/NAME."
+def _open_postgres(url: URL) -> Backend:
     try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        raise InputError(f"the database is not given as a URL. {forms}") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise InputError(f"events are kept in a SQLite file or in PostgreSQL. {forms}")
-    return url.set(drivername="sqlite")
-
-
-def _open_sqlite(url: URL) -> Engine:
-    path = Path(str(url.database))
-    try:
-        if not path.exists():
-            path.touch(0o600)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot make a database here ({error.strerror}). Use --database."
-        ) from error
-    engine = create_engine(url, hide_parameters=True, connect_args={"isolation_level": None, "timeout": 5})
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _: object) -> None:
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
-
-    return engine
-
-
-def _open_postgres(url: URL) -> Engine:
-    try:
-        engine = create_engine(
-            url.update_query_dict({k: v for k, v in _POSTGRES_OPTIONS.items() if k not in url.query}),
-            hide_parameters=True,
-            pool_pre_ping=True,
-            pool_size=_THREADS + 1,
-        )
+        from ictal.server.store.postgres import PostgresPool
     except ImportError as error:
         raise InputError("PostgreSQL needs a driver. Run: pip install 'ictal[postgres]'") from error
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _: object) -> None:
-        connection.execute(_POSTGRES_SESSION)
-        connection.commit()
-
-    return engine
+    return PostgresPool(url)

@@ -1,6 +1,6 @@
 """Turn events into rows and back, and filters into conditions."""
 
-from datetime import UTC
+from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import ColumnElement, Row
@@ -20,6 +20,7 @@ _PLAIN = (
     "alarm_time",
     "confidence",
     "reason",
+    "continues",
 )
 _MATCHED = ("stream_id", "patient_id", "bed")
 
@@ -50,19 +51,37 @@ def from_row(row: Row[Any]) -> Event:
         create_time=row.create_time,
         stored=True,
         verdict=row.verdict,
+        amended=row.amended,
     )
     if row.review_time:
         event.review.CopyFrom(Review(reviewer=row.reviewer, note=row.note, review_time=row.review_time))
+        for review in reviews_of(row):
+            time = datetime.fromisoformat(review["review_time"])
+            event.reviews.add(**{**review, "review_time": time})
     return event
 
 
+def reviews_of(row: Row[Any]) -> list[dict[str, Any]]:
+    """Oldest first. During an upgrade, a replica of schema 0001 stores a review only in the plain columns."""
+    reviews: list[dict[str, Any]] = row.reviews or []
+    if not row.review_time or (reviews and reviews[-1]["review_time"] == row.review_time.isoformat()):
+        return reviews
+    last = {"verdict": row.verdict, "reviewer": row.reviewer, "note": row.note}
+    return [*reviews, last | {"review_time": row.review_time.isoformat()}]
+
+
+def wanted_values(wanted: EventFilter) -> dict[str, set[str]]:
+    """The values that the filter allows, for each column of text that it narrows."""
+    values = {name: {getattr(wanted, name)} - {""} for name in _MATCHED}
+    values["kind"] = {EventKind.Name(kind) for kind in wanted.kinds}
+    values["verdict"] = {Verdict.Name(verdict) for verdict in wanted.verdicts}
+    return {name: allowed for name, allowed in values.items() if allowed}
+
+
 def conditions(hospital: str, wanted: EventFilter) -> list[ColumnElement[bool]]:
+    """Text is compared in a form that no index serves, which leaves the choice of index to the query."""
     found = [events.c.hospital == hospital]
-    found += [events.c[name] == getattr(wanted, name) for name in _MATCHED if getattr(wanted, name)]
-    if wanted.kinds:
-        found.append(events.c.kind.in_({EventKind.Name(kind) for kind in wanted.kinds}))
-    if wanted.verdicts:
-        found.append(events.c.verdict.in_({Verdict.Name(verdict) for verdict in wanted.verdicts}))
+    found += [events.c[name].concat("").in_(allowed) for name, allowed in wanted_values(wanted).items()]
     if wanted.HasField("since"):
         found.append(events.c.onset_time >= wanted.since.ToDatetime(UTC))
     if wanted.HasField("until"):

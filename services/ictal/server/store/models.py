@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, insert, select, tuple_
+from sqlalchemy import Connection, Row, delete, func, insert, select, tuple_
 
 from ictal.server.store import audit, hospitals
 from ictal.server.store.database import upsert
@@ -16,7 +16,8 @@ def add(
     connection: Connection, hospital: str, actor: str, header: ModelHeader, digest: str, content: bytes
 ) -> Model:
     """Store the next version of a name, unless the newest one has the same content."""
-    hospitals.lock(connection, hospital)
+    # A large file takes long to store, so this is not the lock for which the hospital's alarms wait.
+    hospitals.lock(connection, f"{hospital} models")
     last = find(connection, hospital, header.name, 0)
     if last and last.reference.digest == digest:
         return last
@@ -91,6 +92,25 @@ def listed_assignments(connection: Connection, hospital: str, first: str, size: 
     return [
         _to_assignment(row)
         for row in connection.execute(query.order_by(assignments.c.patient_id).limit(size))
+    ]
+
+
+def every_assignment(connection: Connection) -> dict[tuple[str, str], ModelReference]:
+    """By hospital and patient."""
+    rows = connection.execute(select(assignments))
+    return {(row.hospital, row.patient_id): _to_assignment(row).model for row in rows}
+
+
+def sizes(connection: Connection) -> list[tuple[str, ModelReference, int]]:
+    """Each model's hospital, reference and bytes: the assigned ones first, and then the newest."""
+    is_assigned = tuple_(models.c.hospital, models.c.name, models.c.version).in_(
+        select(assignments.c.hospital, assignments.c.model_name, assignments.c.model_version)
+    )
+    query = select(*_LISTED, func.length(models.c.content).label("size"))
+    rows = connection.execute(query.order_by(is_assigned.desc(), models.c.create_time.desc()))
+    return [
+        (row.hospital, ModelReference(name=row.name, version=row.version, digest=row.digest), row.size)
+        for row in rows
     ]
 
 

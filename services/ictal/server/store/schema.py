@@ -17,9 +17,10 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -80,10 +81,20 @@ events = Table(
     Column("reviewer", Text),
     Column("note", Text),
     Column("review_time", UtcTime),
+    # Every review, oldest first. The columns above repeat the last.
+    Column("reviews", JSON),
+    Column("amended", Boolean, nullable=False, server_default=false()),
+    Column("continues", Text, nullable=False, server_default=""),
+    # How far the stream had got at the last review: at least this far, until its replica has `placed` it.
+    Column("verdict_position", BigInteger),
+    Column("verdict_placed", Boolean, nullable=False, server_default=false()),
     Index("events_by_sequence", "hospital", "sequence", unique=True),
     Index("events_by_first_sequence", "hospital", "first_sequence", unique=True),
     Index("events_by_stream", "stream_id", "hospital"),
-    Index("events_by_patient", "hospital", "patient_id"),
+    *(
+        Index(f"events_listed_by_{name}", "hospital", name, "first_sequence")
+        for name in ("stream_id", "patient_id", "bed", "kind", "verdict", "onset_time")
+    ),
     Index("events_by_age", "create_time"),
 )
 
@@ -163,5 +174,14 @@ outbox = Table(
     Column("attempts", Integer, nullable=False),
     Column("next_attempt_time", UtcTime, nullable=False),
     Index("outbox_by_next_attempt", "hospital", "next_attempt_time"),
+    Index("outbox_by_event", "hospital", "event_id", "id"),
     sqlite_autoincrement=True,
+)
+
+# The hospitals for which some replica has a webhook, so that every replica queues their events.
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("hospital", Text, primary_key=True),
+    Column("update_time", UtcTime, nullable=False),
 )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, null, or_, select, tuple_, update
+from sqlalchemy import ColumnElement, Connection, Row, case, null, or_, select, tuple_, update
 
 from ictal.server.store.database import upsert
 from ictal.server.store.schema import now, streams
@@ -77,14 +77,31 @@ def claim(connection: Connection, wanted: Checkpoint, seen: Checkpoint | None) -
 def save(connection: Connection, checkpoints: Sequence[Checkpoint]) -> set[StreamKey]:
     """Store checkpoints of different streams in one statement, and return those whose epoch still held."""
     rows = upsert(connection, streams)
+    values: dict[str, Any] = {name: rows.excluded[name] for name in _COLUMNS if name not in StreamKey._fields}
+    # A connection's opening is stored once, since that may correct its model.
+    values["opening"] = case(
+        (streams.c.epoch == rows.excluded.epoch, streams.c.opening), else_=values["opening"]
+    )
     statement = rows.on_conflict_do_update(
         index_elements=StreamKey._fields,
-        set_={name: rows.excluded[name] for name in _COLUMNS if name not in StreamKey._fields},
+        set_=values,
         where=streams.c.epoch <= rows.excluded.epoch,
     ).returning(streams.c.hospital, streams.c.stream_id)
     # Replicas that lock rows in one order cannot deadlock.
     ordered = [vars(checkpoint) for checkpoint in sorted(checkpoints, key=lambda checkpoint: checkpoint.key)]
     return {StreamKey(*row) for row in connection.execute(statement, ordered)}
+
+
+def openings(connection: Connection, keys: Collection[StreamKey]) -> dict[StreamKey, tuple[int, bytes]]:
+    """The epoch and the opening of each of these streams that is stored."""
+    query = select(streams.c.hospital, streams.c.stream_id, streams.c.epoch, streams.c.opening)
+    rows = connection.execute(query.where(_among(keys)))
+    return {StreamKey(*row[:2]): (row.epoch, row.opening) for row in rows}
+
+
+def finished(connection: Connection, keys: Collection[StreamKey]) -> set[StreamKey]:
+    query = select(streams.c.hospital, streams.c.stream_id).where(_among(keys), streams.c.finished)
+    return {StreamKey(*row) for row in connection.execute(query)}
 
 
 def owners(
@@ -119,6 +136,12 @@ def release(connection: Connection, late: Checkpoint) -> bool:
 
 def _named(key: StreamKey) -> tuple[ColumnElement[bool], ...]:
     return streams.c.hospital == key.hospital, streams.c.stream_id == key.stream_id
+
+
+def _among(keys: Collection[StreamKey]) -> ColumnElement[bool]:
+    """May match more streams than these. Unlike a list of pairs, it lets SQLite use the primary key."""
+    hospitals, ids = {key.hospital for key in keys}, {key.stream_id for key in keys}
+    return streams.c.hospital.in_(hospitals) & streams.c.stream_id.in_(ids)
 
 
 def _from_row(row: Row[Any]) -> Checkpoint:
