@@ -12,7 +12,7 @@ from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
 from grpc_reflection.v1alpha import reflection
 
 from ictal import __version__
-from ictal.errors import InputError
+from ictal.errors import IctalError, InputError
 from ictal.server import jobs
 from ictal.server.observability import metrics
 from ictal.server.observability.health import Health, declare_unrecoverable
@@ -143,6 +143,9 @@ async def _drain(settings: Settings, replica: Replica, calls: transport.RunningC
             await replica.drain()
             problem = "stopping before all calls ended. Their callers must try again"
             await calls.ended()
+    except IctalError as error:
+        _log.error(problem, extra={"cause": str(error)})
+        return False
     except Exception as error:
         _log.error(problem, exc_info=not isinstance(error, TimeoutError))
         return False
