@@ -1,5 +1,6 @@
 """A stream keeps its own model on record while another stands in, and goes back to it when it can."""
 
+from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.server.errors import RefusalError
 from ictal.server.models.registry import LoadedModel, ModelRegistry
 from ictal.server.store import streams
@@ -23,6 +24,6 @@ async def is_stand_in(
         opening = Open.FromString(stored[1])
     try:
         own = await models.get_pinned(key.hospital, opening.options.model)
-    except RefusalError:
+    except (RefusalError, PluginUnavailableError):
         return False
     return own.reference.digest != running.reference.digest
