@@ -10,30 +10,12 @@ import numpy as np
 import pytest
 
 import ictal
-from ictal.client.bridges.lsl import THIS_MACHINE_ONLY, LslSource, SampleClock
+from ictal.client.bridges.lsl import LslSource
 from ictal.eeg.simulation import simulate
+from support.outlets import outlet
 from support.server import COMMAND, wait_for
 
-pylsl = pytest.importorskip("pylsl")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def confined(tmp_path_factory):
-    """Whatever lsl_api.cfg this machine has, it is not used."""
-    path = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
-    path.write_text(THIS_MACHINE_ONLY)
-    pylsl.set_config_content(THIS_MACHINE_ONLY)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("LSLAPICFG", str(path))
-        yield
-
-
-def outlet(name, count, rate, labels=(), unit=""):
-    information = pylsl.StreamInfo(name, "EEG", count, rate, "float32", uuid.uuid4().hex)
-    channels = information.desc().append_child("channels")
-    for label in labels:
-        channels.append_child("channel").append_child_value("label", label).append_child_value("unit", unit)
-    return pylsl.StreamOutlet(information)
+pytestmark = pytest.mark.usefixtures("confined_lsl")
 
 
 def test_an_amplifier_in_volts_with_a_dropout_gives_the_events_of_its_signal(server):
@@ -70,9 +52,9 @@ def test_a_stream_without_a_description_is_read_once_its_channels_are_named():
     amplifier = outlet(name, 2, 256)
 
     with pytest.raises(ictal.InputError, match=r"'#1' and '#2'.*--channel"):
-        LslSource(name, None, {})
+        LslSource.find(name, None, {})
     with pytest.warns(ictal.IctalWarning, match="no unit"):
-        source = LslSource(amplifier.get_info().source_id(), None, {"#1": "C3-P3", "#2": "C4-P4"})
+        source = LslSource.find(amplifier.get_info().source_id(), None, {"#1": "C3-P3", "#2": "C4-P4"})
 
     assert (source.labels, source.rate) == (["C3-P3", "C4-P4"], 256)
 
@@ -82,28 +64,6 @@ def test_two_streams_that_fit_are_never_guessed_between():
     amplifiers = [outlet(name, 1, 256, ["C3-P3"], "-6") for _ in range(2)]
 
     with pytest.raises(ictal.InputError, match="several") as refusal:
-        LslSource(name, None, {})
+        LslSource.find(name, None, {})
 
     assert all(amplifier.get_info().source_id() in str(refusal.value) for amplifier in amplifiers)
-
-
-@pytest.mark.parametrize(
-    ("second_stamps", "arrival", "positions"),
-    [
-        (101.3 + np.arange(100) / 100, 1, [0, 100]),
-        (100.8 + np.arange(100) / 99, 1, [0, 100]),
-        (101 + np.r_[0:40, 340:400] / 100, 4, [0, 100, 440]),
-        (3 + np.arange(100) / 100, 60, [0, 6099]),
-    ],
-    ids=["late", "early and slow", "a gap within a chunk", "the sender's clock was reset"],
-)
-def test_only_real_breaks_become_gaps(second_stamps, arrival, positions):
-    clock, samples = SampleClock(100), np.zeros((1, 100), np.float32)
-
-    pieces = [
-        *clock.place(samples, 100 + np.arange(100) / 100, 0),
-        *clock.place(samples, second_stamps, arrival),
-    ]
-
-    assert [piece.position for piece in pieces] == positions
-    assert sum(piece.samples.shape[1] for piece in pieces) == 200

@@ -163,3 +163,12 @@ def test_bad_input_is_refused(server, night, options, cause):
 
     assert (result.status, result.stdout) == (2, "")
     assert cause in result.stderr
+
+
+@pytest.mark.parametrize("model", ["ictal-1", "ictal-2"])
+def test_a_built_in_model_has_the_name_that_detect_gives_it(server, tmp_path, model):
+    write_edf(path := tmp_path / "short.edf", simulate(10, rate=128))
+
+    streamed = stream(server, path, "--model", model, "--json").json()
+
+    assert streamed["model"] == ictal("detect", path, "--model", model, "--json").json()["model"]

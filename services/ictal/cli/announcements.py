@@ -8,10 +8,9 @@ from ictal.v1 import event_pb2
 from ictal.v1.event_pb2 import Event, Verdict
 
 KINDS = {
-    "seizure": event_pb2.EVENT_KIND_SEIZURE,
-    "status-epilepticus": event_pb2.EVENT_KIND_STATUS_EPILEPTICUS,
-    "signal-lost": event_pb2.EVENT_KIND_SIGNAL_LOST,
-    "not-assessed": event_pb2.EVENT_KIND_NOT_ASSESSED,
+    name.removeprefix("EVENT_KIND_").lower().replace("_", "-"): kind
+    for name, kind in event_pb2.EventKind.items()
+    if kind != event_pb2.EVENT_KIND_UNSPECIFIED
 }
 CLINICAL = (event_pb2.EVENT_KIND_SEIZURE, event_pb2.EVENT_KIND_STATUS_EPILEPTICUS)
 _WORDS = {kind: word.replace("-", " ") for word, kind in KINDS.items()}
@@ -35,10 +34,13 @@ def clock_time(event: Event) -> str:
     return f"{event.onset_time.ToDatetime(UTC).astimezone():%Y-%m-%d %H:%M:%S}"
 
 
+def is_urgent(event: Event) -> bool:
+    return not event.ended and event.verdict != event_pb2.VERDICT_DISMISSED
+
+
 def announcement(event: Event) -> str:
     """One line, in capitals while the event is active and not dismissed."""
-    is_urgent = not event.ended and event.verdict != event_pb2.VERDICT_DISMISSED
-    line = f"{title(event).upper() if is_urgent else title(event)} from {elapsed(event.onset)}"
+    line = f"{title(event).upper() if is_urgent(event) else title(event)} from {elapsed(event.onset)}"
     if event.ended:
         line += f", ended after {duration(event.duration)}"
     return (

@@ -62,13 +62,14 @@ def duration(seconds: float) -> str:
 class WarningPrinter:
     """Stands in for `warnings.showwarning`: each of Ictal's warnings once, and no library's."""
 
-    def __init__(self) -> None:
+    def __init__(self, show: Callable[[str], None] = warn) -> None:
+        self._show = show
         self._seen: set[str] = set()
 
     def __call__(self, message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if issubclass(category, IctalWarning) and str(message) not in self._seen:
             self._seen.add(str(message))
-            warn(str(message))
+            self._show(str(message))
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from typer import Argument, Option
 
 from ictal.cli import connection, console, options
 from ictal.cli.announcements import KINDS, announcement, clock_time, details, title
+from ictal.cli.follower import Follower
+from ictal.cli.live_output import live_output
 from ictal.errors import InputError
 from ictal.event_json import event_json
 from ictal.report.fhir import bundle
@@ -89,21 +91,16 @@ def follow(
     key: connection.Key = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print events as they start, end and are reviewed, until Ctrl-C."""
-    wanted, store_was_away = _filter(patient, bed, stream_id, kinds), False
-    with connection.connect(server, token, tls, ca, certificate, key) as client, suppress(KeyboardInterrupt):
-        for count, response in enumerate(client.watch_events(wanted, cursor)):
-            if not count:
-                console.note("Following events. Ctrl-C stops.")
-            if response.store_unavailable and not store_was_away:
-                console.warn("the database is away, so other replicas' events will come late.")
-            store_was_away = response.store_unavailable
-            if as_json and response.events:
-                console.say_json({"events": [*map(event_json, response.events)], "cursor": response.cursor})
-            elif not as_json:
-                for event in response.events:
-                    place = f"bed {event.bed}" if event.bed else f"stream {event.stream_id}"
-                    console.say(f"{clock_time(event)}  {place}: {announcement(event)}  {event.id}")
+    """Print events as they start, end and are reviewed, until Ctrl-C. Alarms and a lost server ring."""
+    wanted = _filter(patient, bed, stream_id, kinds)
+    with (
+        suppress(KeyboardInterrupt),
+        live_output() as output,
+        connection.connect(server, token, tls, ca, certificate, key) as client,
+    ):
+        follower = Follower(output, as_json)
+        for response in client.watch_events(wanted, cursor, on_problem=follower.server.update):
+            follower.show(response)
 
 
 @app.command()

@@ -1,18 +1,20 @@
 """`ictal stream`."""
 
 import signal
-import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ictal.cli import connection, console, options
-from ictal.cli.announcements import announcement
+from ictal.cli import connection, options
+from ictal.cli.bedside import Bedside
 from ictal.cli.findings import say_result
+from ictal.cli.live_output import live_output
 from ictal.client import Stream
 from ictal.client.bridges.files import GrowingFile, Replay
 from ictal.client.bridges.lsl import LslSource
@@ -20,8 +22,6 @@ from ictal.client.bridges.relay import Relay
 from ictal.client.bridges.source import Source
 from ictal.detection.events.export import summary
 from ictal.eeg.readers.open import open_recording
-from ictal.event_json import event_json
-from ictal.v1.detection_pb2 import DetectStreamResponse
 
 # A replay stops retrying an unreachable server after this long. A live stream never does.
 _REPLAY_RETRY_SECONDS = 60.0
@@ -56,66 +56,49 @@ def command(
 ) -> None:
     """Send EEG to a server as a bedside monitor would, and show its alarms. Ctrl-C ends the recording."""
     rename = options.parse_renames(channel)
-    with connection.connect(server, token, tls, ca, certificate, key) as client:
-        eeg: Source
+    with live_output() as output, connection.connect(server, token, tls, ca, certificate, key) as client:
+        eeg: Source | None
         if source.startswith("lsl:"):
-            eeg = LslSource(source.removeprefix("lsl:"), unit, rename)
+            eeg = LslSource.find(source.removeprefix("lsl:"), unit, rename, montage)
         elif follow or idle is not None:
             eeg = GrowingFile(Path(source), unit, rename, idle)
         else:
             eeg = Replay(open_recording(source, unit=unit, rename=rename), speed)
-        stream = client.open_stream(
-            eeg.labels,
-            eeg.rate,
-            stream_id=stream_id,
-            patient_id=patient,
-            bed=bed,
-            start_time=eeg.start,
-            model=model,
-            montage=montage,
-            sensitivity=sensitivity,
-            patience=_REPLAY_RETRY_SECONDS if isinstance(eeg, Replay) else None,
-        )
-        for warning in stream.setup.warnings:
-            console.warn(warning)
-        relay = Relay(eeg, stream)
-        with _on_interrupt(relay.finish):
-            if sys.stdout.isatty() and not as_json:
-                _show(relay.run(), stream, f"Bed {bed}" if bed else eeg.name)
-            else:
-                _print(relay.run(), stream, as_json)
-        say_result(summary(relay.detection(), eeg.start_clock), as_json)
+        is_replay = isinstance(eeg, Replay)
 
+        def open_stream(recording: Source, name: str) -> Stream:
+            return client.open_stream(
+                recording.labels,
+                recording.rate,
+                stream_id=name,
+                patient_id=patient,
+                bed=bed,
+                start_time=recording.start,
+                model=model,
+                montage=montage,
+                sensitivity=sensitivity,
+                patience=_REPLAY_RETRY_SECONDS if is_replay else None,
+            )
 
-def _print(responses: Iterator[DetectStreamResponse], stream: Stream, as_json: bool) -> None:
-    was_connected = True
-    for response in responses:
-        for event in response.events:
-            if as_json:
-                console.say_json({"event": event_json(event)})
-            else:
-                console.say(announcement(event))
-        if was_connected != (was_connected := stream.connected or stream.summary is not None):
-            if was_connected:
-                console.note(f"Resumed on {stream.address}.")
-            else:
-                console.warn("no server answers, so nothing is being assessed. Trying again.")
-
-
-def _show(responses: Iterator[DetectStreamResponse], stream: Stream, title: str) -> None:
-    from rich.live import Live
-
-    from ictal.cli.monitor import Monitor
-
-    monitor = Monitor(stream, title)
-    with Live(monitor, auto_refresh=False, transient=True) as live:
-        for response in responses:
-            monitor.add(response)
-            for event in response.events:
-                console.say(announcement(event))
-                if not event.ended:
-                    live.console.bell()
-            live.refresh()
+        bedside = Bedside(output, f"Bed {bed}" if bed else eeg.name, as_json, needs_reader=is_replay)
+        stream = open_stream(eeg, stream_id)
+        while True:
+            relay = Relay(eeg, stream)
+            relay.check_resumption(bed)
+            with _on_interrupt(relay.finish):
+                bedside.show(relay, stream)
+            with output.capturing():
+                say_result(summary(relay.detection(), eeg.start_clock), as_json)
+            if not (eeg := relay.next_recording()):
+                return
+            output.warn(
+                "the LSL stream came back with another rate, other channels or other units, so a new "
+                f"recording begins ({len(eeg.labels)} channels at {eeg.rate:g} Hz). "
+                "Check that it is still this patient's."
+            )
+            output.ring()
+            name = f"{stream_id[:100]}-{uuid.uuid4().hex[:8]}" if stream_id else str(uuid.uuid4())
+            stream = bedside.keep_trying(partial(open_stream, eeg, name))
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The calls of `ictal.v1`, made on whichever replica answers."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -14,9 +13,9 @@ from grpc import StatusCode
 from numpy.typing import ArrayLike
 
 from ictal.client import _messages as messages
-from ictal.client._endpoints import AnyPath, Endpoints, RequestError, ServerError, Tls, error_from, is_final
+from ictal.client._endpoints import AnyPath, Endpoints, RequestError, Tls, error_from
 from ictal.client._stream import Stream
-from ictal.client._watchdog import watched
+from ictal.client._watch import watch
 from ictal.errors import InputError
 from ictal.v1 import detection_pb2, event_pb2, model_pb2
 from ictal.v1.detection_pb2_grpc import DetectionServiceStub
@@ -70,9 +69,8 @@ class Client:
             client_id=uuid.uuid4().hex,
         )
         opening.start_time.FromDatetime((start_time or datetime.now(UTC)).astimezone(UTC))
-        stream = Stream(
-            self._endpoints, opening, round(buffer_seconds * sampling_frequency), self._timeout, patience
-        )
+        capacity = round(buffer_seconds * sampling_frequency)
+        stream = Stream(self._endpoints, opening, capacity, self._timeout, patience)
         self._streams.add(stream)
         return stream
 
@@ -134,27 +132,19 @@ class Client:
         return event
 
     def watch_events(
-        self, filter: EventFilter | None = None, cursor: str = ""
+        self,
+        filter: EventFilter | None = None,
+        cursor: str = "",
+        *,
+        on_problem: Callable[[str | None], object] | None = None,
     ) -> Iterator[event_pb2.WatchEventsResponse]:
-        """Follow changes from `cursor` or from now, across any break. Empty responses are heartbeats."""
-        request, endpoints = event_pb2.WatchEventsRequest(filter=filter, cursor=cursor), self._endpoints
-        attempt = failures = 0
-        give_up_at: float | None = time.monotonic() + self._timeout
-        while not self._is_closed:
-            address = endpoints.addresses[attempt % len(endpoints.addresses)]
-            try:
-                with endpoints.connect(address) as channel:
-                    call = EventServiceStub(channel).WatchEvents(request, metadata=endpoints.metadata)
-                    for response in watched(call, address, failures):
-                        if self._is_closed:
-                            return
-                        request.cursor, failures, give_up_at = response.cursor, 0, None
-                        yield response
-            except ServerError as error:
-                if is_final(error) or (give_up_at and time.monotonic() > give_up_at):
-                    raise
-            time.sleep(endpoints.pause(failures))
-            attempt, failures = attempt + 1, failures + 1
+        """Follow changes from `cursor` or from now, across any break. Empty responses are heartbeats.
+
+        While no server answers, `on_problem` is called with the reason after each attempt, and then with None
+        once one does. Without it, the loss and the return are logged as warnings.
+        """
+        request = event_pb2.WatchEventsRequest(filter=filter, cursor=cursor)
+        return watch(self._endpoints, request, self._timeout, lambda: self._is_closed, on_problem)
 
     def upload_model(self, name: str, path: AnyPath, *, description: str = "") -> model_pb2.Model:
         """Store a file that `ictal train` wrote as the next version of `name`."""

@@ -3,6 +3,7 @@
 import os
 import random
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +23,13 @@ _CLIENT_ERRORS = {
     StatusCode.OUT_OF_RANGE,
     StatusCode.PERMISSION_DENIED,
     StatusCode.UNAUTHENTICATED,
+}
+# What gRPC makes of a proxy's 404, 403 and 401, and what a replica that is behind the others may say.
+_PASSING_REFUSALS = {
+    StatusCode.UNIMPLEMENTED,
+    StatusCode.PERMISSION_DENIED,
+    StatusCode.UNAUTHENTICATED,
+    StatusCode.NOT_FOUND,
 }
 _OPTIONS = [
     # Each channel makes its own connection, so that a balancer can choose another replica.
@@ -67,10 +75,15 @@ class Endpoints:
         if token and not tls and not all(map(is_loopback, self.addresses)):
             warn(None, "the token and the EEG travel in the clear. Use TLS.")
         self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self._tls = tls
         self._credentials = _credentials(tls) if tls else None
 
     def connect(self, address: str) -> grpc.Channel:
         options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(address)))]
+        if self._tls:
+            # The files may have been renewed, or be missing for a moment while they are.
+            with suppress(InputError):
+                self._credentials = _credentials(self._tls)
         if self._credentials:
             return grpc.secure_channel(address, self._credentials, options)
         return grpc.insecure_channel(address, options)
@@ -93,8 +106,13 @@ def error_from(error: grpc.RpcError, address: str) -> ServerError:
     return ServerError(f"{address}: {details}", code)
 
 
-def is_final(error: ServerError) -> bool:
-    """Whether neither waiting nor another replica would help."""
+def is_final(error: ServerError, *, is_reconnecting: bool = False) -> bool:
+    """Whether neither waiting nor another replica would help.
+
+    `is_reconnecting` says that a call which worked before got no response, so a proxy may have refused it.
+    """
+    if is_reconnecting and error.code in _PASSING_REFUSALS:
+        return False
     return isinstance(error, RequestError) or error.code in (StatusCode.ABORTED, StatusCode.UNIMPLEMENTED)
 
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Self
 
@@ -9,9 +10,12 @@ from grpc import StatusCode
 from numpy.typing import ArrayLike
 
 from ictal.client._endpoints import Endpoints, ServerError, is_final
+from ictal.client._freshness import Freshness
 from ictal.client._messages import PIECE_BYTES, as_float32
+from ictal.client._problem_log import ProblemLog, log
 from ictal.client._received import ReceivedResponses
 from ictal.client._resend_buffer import Piece, ResendBuffer
+from ictal.client._resumption import Resumption, new_warnings
 from ictal.client._watchdog import watched
 from ictal.errors import InputError
 from ictal.v1.detection_pb2 import DetectStreamRequest, DetectStreamResponse, Finish, Open, Setup, Summary
@@ -21,6 +25,11 @@ from ictal.v1.signal_pb2 import Samples
 
 # After this long, resume even without the checkpoint: alarms matter more than the patient's background.
 _REQUIRE_CHECKPOINT_SECONDS = 4.0
+_LOG_SECONDS = 0.5
+_OUTAGE_UNKNOWN = (
+    "The stream goes on where it stopped, as the length of the outage is unknown. If the signal is live, "
+    "later onsets will be too early: give `start_time`, the same at every restart, or `position`."
+)
 
 
 class Stream:
@@ -42,16 +51,30 @@ class Stream:
         self._resume_at: int | None = None
         self._error: ServerError | None = None
         self._cancel: Callable[[], bool] = lambda: False
+        self._freshness = Freshness(time.monotonic())
+        self._resumption: Resumption | None = None
+        self._knows_position = False
+        self._unlogged: deque[str] = deque(maxlen=100)
         threading.Thread(target=self._run, args=(timeout, patience), name="ictal-stream", daemon=True).start()
         with self._changed:
             self._changed.wait_for(lambda: self.reconnections >= 0 or self._error)
             if self.reconnections < 0:
                 self._raise_if_failed()
+        threading.Thread(target=self._log_problems, name="ictal-stream-log", daemon=True).start()
 
     @property
     def position(self) -> int:
         """Samples per channel given to `send`, gaps included. A resumed stream starts where it was."""
+        self._knows_position = True
         return self._buffer.end
+
+    @property
+    def problem(self) -> str | None:
+        """Why there is no fresh result, in words for the staff. None while there is one, or at the end."""
+        with self._changed:
+            if self.summary is not None:
+                return None
+            return str(self._error) if self._error else self._freshness.problem(time.monotonic())
 
     @property
     def processed(self) -> int:
@@ -68,6 +91,8 @@ class Stream:
         """Queue (channels, samples) in microvolts. A later `position` makes a gap, and repeats are dropped.
 
         When the buffer is full this waits, or with `block=False` drops the oldest samples.
+        After a restart, a live stream's first samples go where the clock says, so the outage is a gap. That
+        is not done for a caller that gives `position`, or that has read `Stream.position` to go on from.
         """
         signal = as_float32(samples, len(self._opening.format.channels))
         if position is not None and not 0 <= position < 2**63:
@@ -78,13 +103,15 @@ class Stream:
             self._raise_if_failed()
             if self._finish:
                 raise InputError("the stream is finished. Open another for the next recording.")
-            start = buffer.end if position is None else int(position)
+            start = self._next_position(signal.shape[1]) if position is None else int(position)
+            self._knows_position |= signal.shape[1] > 0
             for offset in range(max(buffer.end - start, 0), signal.shape[1], size):
                 part = signal[:, offset : offset + size]
                 while block and not buffer.has_room(part.shape[1]):
                     self._changed.wait(0.5)
                     self._raise_if_failed()
                 buffer.add(Piece(start + offset, start + offset + part.shape[1], part.tobytes()))
+                self._freshness.sent(buffer.end, time.monotonic())
                 self._changed.notify_all()
 
     def finish(self, position: int = 0) -> None:
@@ -131,6 +158,25 @@ class Stream:
     def _is_over(self) -> bool:
         return self.summary is not None or self._error is not None
 
+    def _next_position(self, count: int) -> int:
+        if self._knows_position or not self._resumption or not count:
+            return self._buffer.end
+        if (by_clock := self._resumption.position_by_clock(time.time())) is None:
+            self._unlogged.append(_OUTAGE_UNKNOWN)
+            return self._buffer.end
+        return max(by_clock - count, self._buffer.end)
+
+    def _log_problems(self) -> None:
+        """This has its own thread, because a log that blocks must not stop the sending."""
+        problems, is_over = ProblemLog("Results are fresh again.", stream_id=self.id), False
+        while not is_over:
+            time.sleep(_LOG_SECONDS)
+            is_over = self._is_over
+            while self._unlogged:
+                log.warning("%s", self._unlogged.popleft(), extra={"stream_id": self.id})
+            if not (self.summary or (self._error and self._error.code == StatusCode.CANCELLED)):
+                problems.update(self.problem)
+
     def _raise_if_failed(self) -> None:
         if error := self._error:
             raise type(error)(str(error), error.code)
@@ -151,12 +197,16 @@ class Stream:
                 )
                 before = self.processed, self.reconnections
                 error = self._run_connection(failures)
-                if self.reconnections > before[1]:
+                was_answered = self.reconnections > before[1]
+                with self._changed:
+                    self._freshness.disconnected(str(error), time.monotonic())
+                if was_answered:
                     broke_at = time.monotonic()
                     failures = 0 if self.processed > before[0] else failures
                 failures += 1
                 limit = patience if self.reconnections >= 0 else timeout
-                if is_final(error) or (limit is not None and time.monotonic() - broke_at >= limit):
+                is_late = limit is not None and time.monotonic() - broke_at >= limit
+                if is_late or is_final(error, is_reconnecting=was_open and not was_answered):
                     self._stop(error)
                 with self._changed:
                     if not self._changed.wait_for(lambda: self._is_over, self._endpoints.pause(failures - 1)):
@@ -188,17 +238,24 @@ class Stream:
     def _take(self, response: DetectStreamResponse) -> None:
         with self._changed:
             if response.HasField("opened"):
-                self.setup, self._resume_at = response.opened.setup, response.opened.resume_position
-                self.connected, self.reconnections = True, self.reconnections + 1
-                self._buffer.end = max(self._buffer.end, self._resume_at)
-                # A replica that cannot reach the database would not know which model the stream had.
-                self._opening.options.model.CopyFrom(self.setup.model)
+                self._take_opened(response)
             self._buffer.processed = max(self._buffer.processed, response.position)
             self._buffer.release(response.checkpoint_position)
             self._received.add(response)
+            self._freshness.received(response, time.monotonic())
             if response.HasField("summary"):
                 self.summary = response.summary
             self._changed.notify_all()
+
+    def _take_opened(self, response: DetectStreamResponse) -> None:
+        setup, self._resume_at = response.opened.setup, response.opened.resume_position
+        if self.reconnections < 0:
+            self._resumption = Resumption.of(self._opening, response)
+            # A replica that cannot reach the database would not know which model the stream had.
+            self._opening.options.model.CopyFrom(setup.model)
+        self._unlogged.extend(new_warnings(self.setup, setup))
+        self.setup, self.connected, self.reconnections = setup, True, self.reconnections + 1
+        self._buffer.end = max(self._buffer.end, self._resume_at)
 
     def _requests(self, first: DetectStreamRequest) -> Iterator[DetectStreamRequest]:
         def is_stale() -> bool:

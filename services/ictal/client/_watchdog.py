@@ -41,6 +41,9 @@ def watched(call: Any, address: str, failures: int) -> Iterator[Any]:
     except grpc.RpcError as error:
         if gave_up.is_set():
             raise ServerError(f"{address}: no answer for {limit:g} s.") from None
+        if error.code() == grpc.StatusCode.CANCELLED:
+            # A proxy may refuse a call by resetting it, which must not pass for the caller's own `close`.
+            raise ServerError(f"{address}: the call was reset. Check that this is an Ictal server.") from None
         raise error_from(error, address) from None
     finally:
         done.set()

@@ -36,6 +36,14 @@ class _FileSource(Source):
         self.rate = recording.rate_of(self._indices)
         self.start, self.start_clock = recording.start, recording.start_clock
 
+    def check_resumption(self, position: int) -> None:
+        if position > round(self._recording.duration * self.rate):
+            with about(self._recording.path):
+                raise InputError(
+                    "it is shorter than the stream with that id, so it is another recording. "
+                    "Use a new --stream-id."
+                )
+
     def _read(self, position: int, seconds: float) -> Iterator[Piece]:
         for chunk in self._recording.chunks(self._indices, seconds=seconds, start=position / self.rate):
             yield Piece(chunk.samples, round(chunk.onset * self.rate))

@@ -18,7 +18,7 @@ class Piece(NamedTuple):
 
 
 class Source(ABC):
-    """A source of EEG. Unlike a file, a live one cannot wait for a slow server."""
+    """One recording from a source of EEG. Unlike a file, a live one cannot wait for a slow server."""
 
     name: str
     labels: list[str]
@@ -26,7 +26,17 @@ class Source(ABC):
     is_live: bool
     start: datetime | None = None
     start_clock: time | None = None
+    fault: str | None = None
+    """What is wrong with the source at this moment, for the staff."""
+
+    @abstractmethod
+    def check_resumption(self, position: int) -> None:
+        """Refuse to carry on a stream that has `position` samples, if they cannot be this recording's."""
 
     @abstractmethod
     def pieces(self, position: int, stop: Event) -> Iterator[Piece]:
         """The signal from `position` on, until it ends or `stop` is set."""
+
+    def next_recording(self) -> "Source | None":
+        """Once `pieces` has ended, the recording with which the source goes on, if any."""
+        return None

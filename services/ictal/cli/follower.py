@@ -1,0 +1,58 @@
+"""Show a ward's events as they come, and ring for those that need someone."""
+
+import time
+
+from ictal.cli.alerts import Alert
+from ictal.cli.announcements import CLINICAL, announcement, clock_time, is_urgent
+from ictal.cli.live_output import LiveOutput
+from ictal.event_json import event_json
+from ictal.v1.event_pb2 import VERDICT_CONFIRMED, VERDICT_DISMISSED, Event, WatchEventsResponse
+
+_DATABASE_AWAY = "the database is away, so other replicas' events will come late."
+_MAX_BACKLOG, _POLL_SECONDS = 1000, 0.05
+
+
+class Follower:
+    def __init__(self, output: LiveOutput, as_json: bool) -> None:
+        self.server = Alert(output, "The server is back. Events that were missed come now.")
+        self._database = Alert(output, "The database is back.")
+        self._reader = Alert(output, "Standard output is being read again.")
+        self._output, self._as_json = output, as_json
+        self._has_begun = False
+        self._active: set[str] = set()
+
+    def show(self, response: WatchEventsResponse) -> None:
+        output = self._output
+        if not self._has_begun:
+            self._has_begun = True
+            output.note("Following events. Ctrl-C stops.")
+        self._database.update(_DATABASE_AWAY if response.store_unavailable else None)
+        if self._as_json and response.events:
+            output.say_json({"events": [*map(event_json, response.events)], "cursor": response.cursor})
+        elif not self._as_json:
+            for event in response.events:
+                place = f"bed {event.bed}" if event.bed else f"stream {event.stream_id}"
+                output.say(f"{clock_time(event)}  {place}: {announcement(event)}  {event.id}")
+        if sum(map(self._note_and_is_new, response.events)):
+            output.ring()
+        self._wait_for_reader()
+
+    def _note_and_is_new(self, event: Event) -> bool:
+        """A seizure that began and ended while the server was away is news too."""
+        was_known = event.id in self._active
+        if event.ended:
+            self._active.discard(event.id)
+        else:
+            self._active.add(event.id)
+        is_unreviewed = event.kind in CLINICAL and event.verdict not in (VERDICT_CONFIRMED, VERDICT_DISMISSED)
+        return not was_known and (is_urgent(event) or is_unreviewed)
+
+    def _wait_for_reader(self) -> None:
+        """The server keeps the events, so none need be dropped for a slow reader."""
+        while True:
+            if self._output.stdout.error:
+                raise self._output.stdout.error
+            self._reader.update(self._output.problem)
+            if self._output.stdout.backlog < _MAX_BACKLOG:
+                return
+            time.sleep(_POLL_SECONDS)

@@ -1,0 +1,55 @@
+"""Follow a server's events across breaks, and tell the caller of each break."""
+
+import time
+from collections.abc import Callable, Iterator
+from itertools import count
+
+from ictal.client._endpoints import Endpoints, ServerError, is_final
+from ictal.client._problem_log import ProblemLog
+from ictal.client._watchdog import watched
+from ictal.v1.event_pb2 import WatchEventsRequest, WatchEventsResponse
+from ictal.v1.event_pb2_grpc import EventServiceStub
+
+
+def watch(
+    endpoints: Endpoints,
+    request: WatchEventsRequest,
+    timeout: float,
+    is_closed: Callable[[], bool],
+    on_problem: Callable[[str | None], object] | None,
+) -> Iterator[WatchEventsResponse]:
+    """Only the server's own responses are yielded, since callers take an empty one for a sign of life."""
+    on_problem = on_problem or ProblemLog("A server answers again, and events are being followed.").update
+    give_up_at, failures = time.monotonic() + timeout, 0
+    was_open = is_lost = False
+    for attempt in count():
+        if is_closed():
+            return
+        address, was_answered = endpoints.addresses[attempt % len(endpoints.addresses)], False
+        problem = f"{address} ended the call."
+        with endpoints.connect(address) as channel:
+            call = EventServiceStub(channel).WatchEvents(request, metadata=endpoints.metadata)
+            responses = watched(call, address, failures)
+            while True:
+                try:
+                    response = next(responses, None)
+                except ServerError as error:
+                    is_late = not was_open and time.monotonic() > give_up_at
+                    if is_late or is_final(error, is_reconnecting=was_open and not was_answered):
+                        raise
+                    response, problem = None, str(error)
+                if is_closed():
+                    return
+                if response is None:
+                    break
+                if is_lost:
+                    on_problem(None)
+                request.cursor, failures = response.cursor, 0
+                was_open, was_answered, is_lost = True, True, False
+                yield response
+        # The first attempt to resume is made in silence, since it usually succeeds.
+        if was_open and not was_answered:
+            is_lost = True
+            on_problem(f"no server answers, so no alarm can be shown. Trying again. ({problem})")
+        time.sleep(endpoints.pause(failures))
+        failures += 1
