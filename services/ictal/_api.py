@@ -84,7 +84,8 @@ class Detector:
     def push(self, samples: ArrayLike, position: int | None = None) -> Update:
         """Take (channels, samples) in microvolts, with NaN for what is missing.
 
-        `position` counts the samples before these. A jump ahead is a gap, and repeats are dropped.
+        `position` counts the samples before these. A jump ahead is bridged if it is brief, and is a gap
+        otherwise. Repeats are dropped.
         """
         try:
             signal = np.asarray(samples)

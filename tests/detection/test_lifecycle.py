@@ -10,6 +10,7 @@ from ictal.detection.windows.inputs import montage_for_model
 from support.golden import LABELS, chunks
 
 RATE = 200
+KINDS = [Kind.SEIZURE, Kind.STATUS_EPILEPTICUS, Kind.NOT_ASSESSED]
 
 
 def changes(chunk_size, stop):
@@ -24,9 +25,7 @@ def changes(chunk_size, stop):
     return sorted(found, key=lambda change: (change.onset, change.ended))
 
 
-@pytest.mark.parametrize(
-    ("stop", "kinds"), [(95, [Kind.SEIZURE, Kind.STATUS_EPILEPTICUS]), (170, list(Kind)), (200, list(Kind))]
-)
+@pytest.mark.parametrize(("stop", "kinds"), [(95, KINDS[:2]), (170, KINDS), (200, KINDS)])
 def test_each_event_starts_and_ends_once_even_if_the_recording_stops_within_it(stop, kinds):
     found = changes(37, stop)
 

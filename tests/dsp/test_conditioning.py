@@ -49,7 +49,7 @@ def flag(block):
     if np.ptp(block) < 0.5:
         return 2
     if np.mean((block == block.min()) | (block == block.max())) >= 0.5:
-        return 3
+        return 3 if np.ptp(block) >= 5 else 2
     return 4 if np.ptp(block) > 5000 else 0
 
 
@@ -75,14 +75,23 @@ def test_missing_samples_take_the_last_good_value():
     assert QualityMeter(1, 4).push([[np.nan, 2, np.inf, 1e9, 5]])[1].tolist() == [[0, 2, 2, 2, 5]]
 
 
-@given(st.lists(st.integers(0, 600), max_size=8))
-def test_neither_chunking_nor_a_restart_changes_quality(cuts):
-    x, state, results = troubled_signal(), QualityMeter(6, 99.5).state(), []
+def test_a_brief_loss_is_filled_backwards_and_counted_but_a_second_one_is_flagged():
+    x = np.arange(48, dtype=np.float32)[None] ** 1.5
+    lossy, meter = x.copy(), QualityMeter(1, 16, longest_loss=4)
+    lossy[0, [6, 7, 8, 9, 20, 21, 22]] = np.nan
+    flags, filled = meter.push(lossy)
+    assert filled[0, 6:10].tolist() == x[0, 5:1:-1].tolist()
+    assert (flags.ravel().tolist(), meter.bridged) == ([0, 1, 0], [4, 0, 0])
+
+
+@given(st.lists(st.integers(0, 600), max_size=8), st.sampled_from([0, 50]))
+def test_neither_chunking_nor_a_restart_changes_quality(cuts, longest_loss):
+    x, state, results = troubled_signal(), QualityMeter(6, 99.5, longest_loss).state(), []
     for chunk in in_chunks(x, cuts):
-        meter = QualityMeter(6, 99.5)
+        meter = QualityMeter(6, 99.5, longest_loss)
         meter.restore(state)
         results.append(meter.push(chunk))
         state = meter.state()
-    flags, bridged = QualityMeter(6, 99.5).push(x)
+    flags, bridged = QualityMeter(6, 99.5, longest_loss).push(x)
     np.testing.assert_array_equal(np.vstack([result[0] for result in results]), flags)
     np.testing.assert_array_equal(np.hstack([result[1] for result in results]), bridged)

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{check_rows, filled, filled_for_stream, rows};
 use crate::conditioning::decode::{Layout, Signal};
-use crate::conditioning::quality;
+use crate::conditioning::{interference, quality};
 use crate::error::require;
 
 type Matrix<'py, T> = Bound<'py, PyArray2<T>>;
@@ -46,14 +46,19 @@ struct QualityMeter(quality::QualityMeter);
 #[pymethods]
 impl QualityMeter {
     #[new]
-    fn new(channels: usize, block_samples: f64) -> PyResult<Self> {
-        Ok(Self(quality::QualityMeter::new(channels, block_samples)?))
+    #[pyo3(signature = (channels, block_samples, longest_loss = 0))]
+    fn new(channels: usize, block_samples: f64, longest_loss: usize) -> PyResult<Self> {
+        Ok(Self(quality::QualityMeter::new(channels, block_samples, longest_loss)?))
+    }
+
+    fn bridged(&self) -> Vec<u32> {
+        self.0.bridged.clone()
     }
 
     fn push<'py>(&mut self, x: PyReadonlyArray2<'py, f32>) -> PyResult<(Matrix<'py, u8>, Matrix<'py, f32>)> {
         check_rows(x.shape()[0], self.0.channels())?;
         let rows = rows(&x)?;
-        let shape = [self.0.blocks_finished_by(x.shape()[1]), rows.len()];
+        let shape = [self.0.blocks.finished_by(x.shape()[1]), rows.len()];
         let mut missing = false;
         let flags = filled_for_stream(x.py(), x.len(), &shape, |flags| missing = self.0.push(&rows, flags))?;
         if missing {
@@ -71,8 +76,41 @@ impl QualityMeter {
     }
 }
 
+#[pyclass(module = "ictal._core")]
+struct InterferenceMeter(interference::InterferenceMeter);
+
+#[pymethods]
+impl InterferenceMeter {
+    #[new]
+    fn new(
+        channels: usize,
+        block_samples: f64,
+        rate: f64,
+        subtracted: bool,
+        received: u64,
+    ) -> PyResult<Self> {
+        Ok(Self(interference::InterferenceMeter::new(channels, block_samples, rate, subtracted, received)?))
+    }
+
+    fn push<'py>(&mut self, x: PyReadonlyArray2<'py, f32>) -> PyResult<Matrix<'py, u8>> {
+        check_rows(x.shape()[0], self.0.channels())?;
+        let rows = rows(&x)?;
+        let shape = [self.0.blocks.finished_by(x.shape()[1]), rows.len()];
+        filled_for_stream(x.py(), x.len(), &shape, |flags| self.0.push(&rows, flags))
+    }
+
+    fn state(&self) -> Vec<u8> {
+        self.0.state()
+    }
+
+    fn restore(&mut self, state: &[u8]) -> PyResult<()> {
+        Ok(self.0.restore(state)?)
+    }
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(decode_records, module)?)?;
     module.add_function(wrap_pyfunction!(mix, module)?)?;
+    module.add_class::<InterferenceMeter>()?;
     module.add_class::<QualityMeter>()
 }

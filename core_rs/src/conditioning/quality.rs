@@ -2,24 +2,28 @@
 
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 
+use super::blocks::Blocks;
+use super::bridge::{Bridge, LARGEST_SAMPLE, is_good};
 use crate::cpu::simd::dispatch;
-use crate::error::{Result, check_channels, require};
+use crate::error::{Result, check_channels};
 use crate::streaming::state;
 
-/// In microvolts: no amplifier gives more, so such a value is a marker for "no data".
-const LARGEST_SAMPLE: f32 = 1e8;
 const FLAT_RANGE: f32 = 0.5;
 const EXTREME_RANGE: f32 = 5000.0;
-/// Counts are kept in `f32`, which is exact up to here.
-const LONGEST_BLOCK: f64 = 16e6;
+/// Below this range, samples share their extremes because of rounding, not because of clipping.
+const SMALLEST_SATURATED_RANGE: f32 = 5.0;
+/// The share of its samples that a channel can go on losing.
+const TOLERATED_LOSS: f32 = 0.125;
 
 #[derive(Clone, Copy)]
-enum Flag {
+pub enum Flag {
     Good,
     Missing,
     Flat,
     Saturated,
     Extreme,
+    Mains,
+    Calibration,
 }
 
 /// One channel's statistics for the current block.
@@ -30,12 +34,8 @@ struct BlockStats {
     at_low: f32,
     at_high: f32,
     missing: f32,
-    last_good: f32,
-}
-
-#[inline(always)]
-fn is_good(sample: f32) -> bool {
-    sample.abs() <= LARGEST_SAMPLE
+    /// The samples lost in earlier blocks, less those that the time since makes up for.
+    recent_loss: f32,
 }
 
 /// The lowest and highest sample, unless one is missing.
@@ -65,28 +65,22 @@ fn count_equal(samples: &[f32], value: f32) -> f32 {
 }
 
 impl BlockStats {
-    fn new(last_good: f32) -> Self {
+    fn new(recent_loss: f32) -> Self {
         Self {
             low: f32::INFINITY,
             high: f32::NEG_INFINITY,
             at_low: 0.0,
             at_high: 0.0,
             missing: 0.0,
-            last_good,
+            recent_loss,
         }
     }
 
     /// Takes in samples of one block, and says whether any is missing.
     #[inline(always)]
     fn add<S: Simd>(&mut self, simd: S, samples: &[f32]) -> bool {
-        if let Some(&last) = samples.iter().rfind(|&&x| is_good(x)) {
-            self.last_good = last;
-        }
         let range = good_range(simd, samples);
-        let Some((low, high)) = range.filter(|_| self.missing == 0.0) else {
-            *self = Self { missing: 1.0, ..Self::new(self.last_good) };
-            return range.is_none();
-        };
+        let (low, high) = range.unwrap_or_else(|| self.count_missing(samples));
         if low < self.low {
             (self.low, self.at_low) = (low, 0.0);
         }
@@ -95,47 +89,56 @@ impl BlockStats {
         }
         self.at_low += count_equal(samples, self.low);
         self.at_high += count_equal(samples, self.high);
-        false
+        range.is_none()
     }
 
-    fn finish(&mut self, length: u64) -> Flag {
-        let range = self.high - self.low;
-        let flag = if self.missing > 0.0 {
-            Flag::Missing
-        } else if range < FLAT_RANGE {
+    /// Counts the missing samples, and gives the range of the others.
+    fn count_missing(&mut self, samples: &[f32]) -> (f32, f32) {
+        let good = samples.iter().filter(|&&x| is_good(x));
+        self.missing += (samples.len() - good.clone().count()) as f32;
+        good.fold((f32::INFINITY, f32::NEG_INFINITY), |(low, high), &x| (low.min(x), high.max(x)))
+    }
+
+    /// The block's flag, and how many of its samples were bridged.
+    fn finish(&mut self, length: f32, longest_loss: f32) -> (Flag, f32) {
+        let (range, missing, loss) = (self.high - self.low, self.missing, self.missing + self.recent_loss);
+        let is_clipped = 2.0 * (self.at_low + self.at_high) >= length - missing;
+        let recent_loss = (loss - TOLERATED_LOSS * length).clamp(0.0, longest_loss);
+        *self = Self::new(recent_loss);
+        let flag = if missing > 0.0 && (loss > longest_loss || missing > (length / 2.0).ceil()) {
+            return (Flag::Missing, 0.0);
+        } else if range < FLAT_RANGE || (is_clipped && range < SMALLEST_SATURATED_RANGE) {
             Flag::Flat
-        } else if 2.0 * (self.at_low + self.at_high) >= length as f32 {
+        } else if is_clipped {
             Flag::Saturated
         } else if range > EXTREME_RANGE {
             Flag::Extreme
         } else {
             Flag::Good
         };
-        *self = Self::new(self.last_good);
-        flag
+        (flag, missing)
     }
 }
 
 pub struct QualityMeter {
-    block_samples: f64,
-    received: u64,
+    pub blocks: Blocks,
+    /// For each block that the latest push finished, the most samples bridged in any channel.
+    pub bridged: Vec<u32>,
+    longest_loss: f32,
     stats: Vec<BlockStats>,
-    /// Each channel's last good sample before the latest push.
-    held: Vec<f32>,
+    bridges: Vec<Bridge>,
 }
 
 impl QualityMeter {
-    pub fn new(channels: usize, block_samples: f64) -> Result<Self> {
+    /// A loss of up to `longest_loss` samples is bridged, and leaves its block good.
+    pub fn new(channels: usize, block_samples: f64, longest_loss: usize) -> Result<Self> {
         check_channels(channels)?;
-        require!(
-            (1.0..=LONGEST_BLOCK).contains(&block_samples),
-            "block_samples must be from 1 to {LONGEST_BLOCK}, not {block_samples}"
-        );
         Ok(Self {
-            block_samples,
-            received: 0,
+            blocks: Blocks::new(block_samples)?,
+            bridged: Vec::new(),
+            longest_loss: longest_loss as f32,
             stats: vec![BlockStats::new(0.0); channels],
-            held: vec![0.0; channels],
+            bridges: vec![Bridge::new(longest_loss); channels],
         })
     }
 
@@ -143,71 +146,67 @@ impl QualityMeter {
         self.stats.len()
     }
 
-    fn block_start(&self, block: u64) -> u64 {
-        (block as f64 * self.block_samples).round_ties_even() as u64
-    }
-
-    fn blocks_in(&self, samples: u64) -> u64 {
-        let mut blocks = (samples as f64 / self.block_samples) as u64 + 2;
-        while self.block_start(blocks) > samples {
-            blocks -= 1;
-        }
-        blocks
-    }
-
-    /// How many blocks the next `length` samples will finish.
-    pub fn blocks_finished_by(&self, length: usize) -> usize {
-        (self.blocks_in(self.received + length as u64) - self.blocks_in(self.received)) as usize
-    }
-
-    /// Fills `flags`, shaped (finished blocks, channels), and says whether `rows` needs `fill_missing`.
+    /// Fills `flags`, shaped (finished blocks, channels), and says whether `fill_missing` must follow.
     pub fn push(&mut self, rows: &[&[f32]], flags: &mut [u8]) -> bool {
-        let (channels, first) = (self.channels(), self.blocks_in(self.received));
-        let edges: Vec<u64> =
-            (0..=(flags.len() / channels) as u64).map(|k| self.block_start(first + k)).collect();
+        let (channels, is_start) = (self.channels(), self.blocks.received == 0);
+        let finished = self.blocks.advance(rows[0].len());
+        self.bridged = vec![0; finished.len()];
         let mut missing = false;
         dispatch!(simd => for (channel, (row, stats)) in rows.iter().zip(&mut self.stats).enumerate() {
-            self.held[channel] = stats.last_good;
+            // With no earlier sample, nothing can be bridged.
+            if is_start && row.first().is_some_and(|&x| !is_good(x)) {
+                stats.recent_loss = self.longest_loss;
+            }
             let mut start = 0;
-            for (block, edge) in edges.windows(2).enumerate() {
-                let end = (edge[1] - self.received) as usize;
+            for (block, &(end, length)) in finished.iter().enumerate() {
                 missing |= stats.add(simd, &row[start..end]);
-                flags[block * channels + channel] = stats.finish(edge[1] - edge[0]) as u8;
+                let (flag, bridged) = stats.finish(length as f32, self.longest_loss);
+                flags[block * channels + channel] = flag as u8;
+                self.bridged[block] = self.bridged[block].max(bridged as u32);
                 start = end;
             }
             missing |= stats.add(simd, &row[start..]);
         });
-        self.received += rows[0].len() as u64;
+        if !missing {
+            self.bridges.iter_mut().zip(rows).for_each(|(bridge, row)| bridge.remember(row));
+        }
         missing
     }
 
-    /// Copies the rows just pushed, with each missing sample replaced by the last good one.
-    pub fn fill_missing(&self, rows: &[&[f32]], output: &mut [f32]) {
-        for ((row, filled_row), &held) in
-            rows.iter().zip(output.chunks_exact_mut(rows[0].len())).zip(&self.held)
-        {
-            let mut held = held;
-            for (value, &sample) in filled_row.iter_mut().zip(*row) {
-                if is_good(sample) {
-                    held = sample;
-                }
-                *value = held;
-            }
+    /// Copies the rows just pushed, with each missing sample filled in.
+    pub fn fill_missing(&mut self, rows: &[&[f32]], output: &mut [f32]) {
+        let filled_rows = output.chunks_exact_mut(rows[0].len());
+        for ((row, filled_row), bridge) in rows.iter().zip(filled_rows).zip(&mut self.bridges) {
+            bridge.fill(row, filled_row);
         }
     }
 
     pub fn state(&self) -> Vec<u8> {
-        let values =
-            self.stats.iter().flat_map(|t| [t.low, t.high, t.at_low, t.at_high, t.missing, t.last_good]);
-        state::save(self.block_samples.to_bits(), self.received, values.map(f32::to_le_bytes))
+        let values = self.stats.iter().zip(&self.bridges).flat_map(|(t, bridge)| {
+            [t.low, t.high, t.at_low, t.at_high, t.missing, t.recent_loss].into_iter().chain(bridge.state())
+        });
+        state::save(self.blocks.length.to_bits(), self.blocks.received, values.map(f32::to_le_bytes))
     }
 
+    /// Also takes the state in snapshot 1, which has six values a channel and ends with the last good sample.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
-        let (received, values) = state::load(self.block_samples.to_bits(), bytes, 6 * self.channels())?;
-        self.received = received;
-        for (stats, values) in self.stats.iter_mut().zip(values.as_chunks().0) {
-            let [low, high, at_low, at_high, missing, last_good] = values.map(f32::from_le_bytes);
-            *stats = BlockStats { low, high, at_low, at_high, missing, last_good };
+        let (fingerprint, channels) = (self.blocks.length.to_bits(), self.channels());
+        let (received, values) = state::load(fingerprint, bytes, 6 * channels)
+            .or_else(|_| state::load(fingerprint, bytes, (6 + self.bridges[0].state_length()) * channels))?;
+        self.blocks.received = received;
+        let values: Vec<f32> = values.iter().map(|&value| f32::from_le_bytes(value)).collect();
+        for (channel, values) in values.chunks_exact(values.len() / channels).enumerate() {
+            let (block, bridge) = values.split_at(6);
+            let [low, high, at_low, at_high, mut missing, mut recent_loss] = block.as_chunks().0[0];
+            if bridge.is_empty() {
+                self.bridges[channel].restore([0.0, block[5]].into_iter());
+                // It says only whether any sample of the block was missing, so all may have been.
+                (missing, recent_loss) =
+                    (missing * self.blocks.progress() as f32, missing * self.longest_loss);
+            } else {
+                self.bridges[channel].restore(bridge.iter().copied());
+            }
+            self.stats[channel] = BlockStats { low, high, at_low, at_high, missing, recent_loss };
         }
         Ok(())
     }

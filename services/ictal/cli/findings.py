@@ -6,9 +6,11 @@ from typing import Any
 
 from ictal.cli import console
 from ictal.cli.console import elapsed
-from ictal.eeg.text import counted, listed
+from ictal.detection.events.export import fault_in_words
+from ictal.eeg.text import counted, duration_text, listed
 
 _STATUS_REASONS = {"continuous": "one continuous seizure", "burden": "the seizure burden of one hour"}
+_LISTED_FAULTS = 6
 
 
 def say_result(summary: dict[str, Any], as_json: bool) -> None:
@@ -47,6 +49,10 @@ def say_findings(summary: dict[str, Any]) -> None:
             f"{reason} {console.duration(seconds)}" for reason, seconds in reasons.most_common()
         )
         console.say(f"  Not assessed, so a seizure is not ruled out: {causes}")
+    # A summary that an earlier release stored lacks these keys.
+    _say_faults(summary.get("technical_events", []))
+    if bridged := summary.get("bridged"):
+        console.say(f"  Brief losses of samples were bridged: {duration_text(bridged)} in all")
     channels = summary["channels"]
     used = listed(channels, 24) if summary["montage"] == "custom" else counted(len(channels), "channel")
     console.say(f"  Montage {summary['montage']} ({used}), model {summary['model']}")
@@ -67,6 +73,14 @@ def _say_events(events: list[dict[str, Any]], start_clock: str | None) -> None:
     ]
     header = ("onset", *(["clock"] if start else []), "duration", "alarm", "confidence", "channels")
     console.say_table(header, rows, indent="  ")
+
+
+def _say_faults(faults: list[dict[str, Any]]) -> None:
+    for fault in faults[:_LISTED_FAULTS]:
+        when = f"from {elapsed(fault['onset'])} for {console.duration(fault['duration'])}"
+        console.say(f"  {fault_in_words(fault['electrodes'], fault['reason'], when)}")
+    if len(faults) > _LISTED_FAULTS:
+        console.say(f"  And {counted(len(faults) - _LISTED_FAULTS, 'more fault')}, which --json lists")
 
 
 def _clock(start: datetime, seconds: float) -> str:

@@ -1,6 +1,6 @@
 """The engine behind files and live streams: samples to windows, windows to scores, scores to events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from ictal.detection import snapshot
 from ictal.detection.events.alarm import Alarm
 from ictal.detection.events.burden import Burden, StatusRule
+from ictal.detection.events.electrodes import ElectrodeMonitor
 from ictal.detection.events.tracker import EventTracker
 from ictal.detection.model.fitted import Model
 from ictal.detection.results import Update
 from ictal.detection.scoring.factory import new_scorer
 from ictal.detection.scoring.scorer import score_many
+from ictal.detection.stream_check import StreamCheck
 from ictal.detection.windows.cutter import Break, Cut, Cutter
 from ictal.detection.windows.inputs import check_rate
 from ictal.eeg.channels.montage import Montage
@@ -47,7 +49,9 @@ class Engine:
             recipe.alarm, self.threshold, window=model.window, step=recipe.step, channels=montage.channels
         )
         burden = burden or Burden(status_rule or StatusRule())
-        self._tracker = EventTracker(alarm, burden, len(montage.channels))
+        electrodes = ElectrodeMonitor(montage.input_names, recipe.step)
+        self._tracker = EventTracker(alarm, burden, len(montage.channels), electrodes)
+        self._check = StreamCheck(rate, montage.labels)
 
     @property
     def position(self) -> int:
@@ -60,16 +64,16 @@ class Engine:
         return self._cutter.lookahead
 
     def push(self, samples: ArrayLike, position: int | None = None) -> Update:
-        """Take (inputs, samples) in microvolts. A later `position` makes a gap; repeats are dropped."""
+        """Take (inputs, samples) in microvolts. A later `position` marks a loss; repeats are dropped."""
         signal, start = self._checked(samples, position)
-        for item in self._cutter.push(signal, start):
+        for item in self._cut(signal, start):
             _run([(self, item)])
-        return self._tracker.take_update()
+        return self._take_update()
 
     def finish(self) -> Update:
         """The signal has stopped: score what was held back, and end any event."""
         _run([(self, item) for item in self._cutter.finish()])
-        return self._tracker.take_update()
+        return self._take_update()
 
     def snapshot(self) -> bytes:
         """All that another engine needs to carry on exactly from here."""
@@ -91,6 +95,13 @@ class Engine:
         self.scorer.state = state["contexts"]
         self._tracker.restore(state["timeline"])
 
+    def _cut(self, signal: NDArray[np.float32], start: int) -> Iterator[Cut | Break]:
+        self._check.add(signal, start, self.position)
+        return self._cutter.push(signal, start)
+
+    def _take_update(self) -> Update:
+        return self._tracker.take_update(self._check.take_warnings())
+
     def _identity(self) -> list[object]:
         return [self.model.digest, self.rate, list(self.montage.channels), list(self.montage.input_names)]
 
@@ -109,14 +120,14 @@ def push_many(chunks: Sequence[tuple[Engine, ArrayLike, int | None]]) -> list[Up
     batch: list[tuple[Engine, Cut | Break]] = []
     windows = 0
     for engine, signal, start in checked:
-        for item in engine._cutter.push(signal, start):
+        for item in engine._cut(signal, start):
             batch.append((engine, item))
             windows += len(item.ends) if isinstance(item, Cut) else 0
             if windows >= _WINDOWS_AT_ONCE:
                 _run(batch)
                 batch, windows = [], 0
     _run(batch)
-    return [engine._tracker.take_update() for engine, _, _ in checked]
+    return [engine._take_update() for engine, _, _ in checked]
 
 
 def _run(items: Sequence[tuple[Engine, Cut | Break]]) -> None:

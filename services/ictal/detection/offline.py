@@ -8,7 +8,16 @@ import numpy as np
 from ictal.detection.engine import Engine
 from ictal.detection.events.burden import StatusRule
 from ictal.detection.model.fitted import Model
-from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, Update, extend_not_assessed
+from ictal.detection.results import (
+    INTERLEAVING,
+    Detection,
+    Event,
+    NotAssessed,
+    StatusAlert,
+    TechnicalEvent,
+    Update,
+    extend_not_assessed,
+)
 from ictal.detection.windows.inputs import montage_for_model, montage_with_channels
 from ictal.detection.windows.reading import cut_recording, positioned_chunks
 from ictal.eeg.channels.montage import Montage, Wanted
@@ -19,6 +28,11 @@ from ictal.eeg.text import listed
 
 Progress = Callable[[float], None]
 """Told the share of the work that is done."""
+
+_INTERLEAVED = (
+    "the samples seem to be interleaved, one of each channel in turn, so seizures will be missed. "
+    "If an array was reshaped to (channels, samples), transpose it instead."
+)
 
 
 @dataclass(frozen=True)
@@ -39,11 +53,15 @@ class Collector:
         self._events: list[Event] = []
         self._not_assessed: list[NotAssessed] = []
         self._alerts: list[StatusAlert] = []
+        self._technical: list[TechnicalEvent] = []
+        self._bridged = 0.0
         self._times, self._probability, self._quality = bytearray(), bytearray(), bytearray()
 
     def add(self, update: Update) -> None:
         self._events += update.ended
         self._alerts += update.status_alerts
+        self._technical += [event for event in update.technical_events if event.ended]
+        self._bridged += update.bridged
         for span in update.not_assessed:
             extend_not_assessed(self._not_assessed, span.onset, span.onset + span.duration, span.reason)
         self._times += update.times.tobytes()
@@ -69,6 +87,8 @@ class Collector:
             times=np.frombuffer(self._times, np.float64),
             probability=np.frombuffer(self._probability, np.float32),
             quality=np.frombuffer(self._quality, np.uint8).reshape(-1, len(engine.montage.channels)),
+            bridged=round(self._bridged, 4),
+            technical_events=tuple(sorted(self._technical, key=lambda event: (event.onset, event.kind))),
         )
 
 
@@ -79,7 +99,10 @@ def detect_recording(
     engine = engine_for(recording, model, settings or Settings())
     collector = Collector(engine)
     for samples, position in positioned_chunks(recording, engine.montage):
-        collector.add(unless_failed(engine.push(samples, position)))
+        collector.add(update := unless_failed(engine.push(samples, position)))
+        # A file's units are judged over its whole length, when it is opened.
+        if any(warning.kind == INTERLEAVING for warning in update.warnings):
+            warn(recording.path, _INTERLEAVED)
         if progress:
             progress(engine.position / engine.rate / recording.duration)
     collector.add(unless_failed(engine.finish()))

@@ -13,8 +13,12 @@ GAP = "gap"
 TOO_SHORT = "too short"
 PLUGIN_FAILED = "plugin failed"
 NONE_SELECTED = "no channel selected"
-QUALITY_NAMES = ("good", "missing", "flat", "saturated", "extreme")
+QUALITY_NAMES = ("good", "missing", "flat", "saturated", "extreme", "mains", "calibration")
 """The meaning of each quality code. All but the first are also reasons for not assessing."""
+PUBLIC_QUALITY = np.array([0, 1, 2, 3, 4, 2, 2], np.uint8)
+"""The code that users get for each. Their programs know only five, so a lead with no EEG counts as flat."""
+ELECTRODES_LOST, MOSTLY_NOT_ASSESSED = "electrodes_lost", "mostly_not_assessed"
+UNITS, INTERLEAVING, POSITION = "units", "interleaving", "position"
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,41 @@ class StatusAlert:
     reason: str
 
 
+@dataclass(frozen=True)
+class TechnicalEvent:
+    """A fault of the signal that someone should mend. It is never a seizure.
+
+    `kind` is "electrodes_lost", which names the `electrodes`, or "mostly_not_assessed". `reason` is the
+    commonest one when it was raised. Until it has `ended`, `duration` is how long it had lasted by then.
+    """
+
+    kind: str
+    onset: float
+    duration: float
+    alarm_time: float
+    reason: str
+    electrodes: tuple[str, ...] = ()
+    ended: bool = False
+
+
+@dataclass(frozen=True)
+class StreamWarning:
+    """A probable mistake of the sender. `kind` is "units", "interleaving" or "position"."""
+
+    kind: str
+    message: str
+
+
 @dataclass(frozen=True, eq=False)
 class Update:
     """What became known with one chunk.
 
     `times` are the ends of the windows finished, `probability` is NaN where one was not assessed, and
-    `quality` is (windows, channels): 0 good, 1 missing, 2 flat, 3 saturated, 4 extreme. An event is in
-    `started` when its alarm is raised, as far as it is known then, and later in `ended`, with the same
-    onset. The burdens are the shares of the last 5 and 60 minutes spent in suspected seizures.
+    `quality` is (windows, channels): 0 good, 1 missing, 2 flat or with no EEG, 3 saturated, 4 extreme.
+    An event is in `started` when its alarm is raised, as far as it is known then, and later in `ended`,
+    with the same onset. Each of `technical_events` comes twice in the same way. The burdens are the shares
+    of the last 5 and 60 minutes spent in suspected seizures. `bridged` is the seconds of assessed time in
+    which samples were lost and filled in.
     """
 
     times: NDArray[np.float64]
@@ -70,11 +101,14 @@ class Update:
     burden_5_minutes: float
     burden_60_minutes: float
     error: PluginError | None
+    bridged: float = 0.0
+    technical_events: tuple[TechnicalEvent, ...] = ()
+    warnings: tuple[StreamWarning, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """The result for a whole recording. `times`, `probability` and `quality` are as in `Update`."""
+    """The result for a whole recording. `times`, `probability`, `quality` and `bridged` are as in `Update`."""
 
     path: Path | None
     start: datetime | None
@@ -90,6 +124,8 @@ class Detection:
     times: NDArray[np.float64]
     probability: NDArray[np.float32]
     quality: NDArray[np.uint8]
+    bridged: float = 0.0
+    technical_events: tuple[TechnicalEvent, ...] = ()
 
 
 def extend_not_assessed(spans: list[NotAssessed], onset: float, end: float, reason: str) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ictal.errors import InputError
 
-FORMAT_VERSION = 1
+# Version 2 adds what bridging, the interference meter and technical events remember.
+FORMAT_VERSION = 2
 _HEADER = struct.Struct("<HII")
 
 
@@ -33,7 +34,7 @@ def pack(state: dict[str, Any]) -> bytes:
 def unpack(data: bytes) -> dict[str, Any]:
     version, size, checksum = _HEADER.unpack_from(data.ljust(_HEADER.size, b"\0"))
     body = data[_HEADER.size :]
-    if version != FORMAT_VERSION or checksum != zlib.crc32(body):
+    if not 1 <= version <= FORMAT_VERSION or checksum != zlib.crc32(body):
         raise InputError("the snapshot is damaged or comes from a newer Ictal. Start the stream afresh.")
 
     def follow(node: dict[str, Any]) -> Any:

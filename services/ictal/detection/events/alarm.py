@@ -12,6 +12,10 @@ from ictal.detection.results import Event
 
 _PROBABILITY_MARGIN = 1e-4
 _INVOLVED_SHARE = 0.5
+_ROUNDING = 1e-4
+_LONGEST_GAP_IN_ALARM = 10.0
+# Time that is not assessed does not show that a seizure is over, so this much of it does not count as calm.
+_LONGEST_PAUSE = 9.0
 
 
 class AlarmRule(Schema):
@@ -40,7 +44,10 @@ class AlarmRule(Schema):
 
 @dataclass
 class AlarmState:
-    """All that an alarm remembers. `onset` is set from the first suspicious window of a run."""
+    """All that an alarm remembers. `onset` is set from the first suspicious window of a run.
+
+    `paused` is the time since `last_convinced` that a sounding alarm could not assess.
+    """
 
     evidence: float | None = None
     onset: float | None = None
@@ -52,6 +59,7 @@ class AlarmState:
     confidence: float = 0.0
     involvement: list[float] = field(default_factory=list)
     free_from: float = 0.0
+    paused: float = 0.0
 
 
 class Alarm:
@@ -81,6 +89,8 @@ class Alarm:
     ) -> float:
         """Take the window ending at `end` (NaN if not assessed), and return the smoothed probability."""
         state = self.state
+        if state.alarm_time is not None:
+            state.paused += end - state.last_end - (self._step if probability == probability else 0)
         state.last_end = end
         smoothed = math.nan
         if probability == probability:
@@ -91,7 +101,7 @@ class Alarm:
             if probability >= self._release:
                 self._extend_run(end, is_first, involvement)
             if smoothed >= self._release:
-                state.last_convinced = end
+                state.last_convinced, state.paused = end, 0.0
             if state.onset is not None:
                 state.confidence = max(state.confidence, smoothed)
                 if state.alarm_time is None and smoothed >= self._threshold:
@@ -100,10 +110,19 @@ class Alarm:
         elif state.alarm_time is None:
             state.evidence = None
         is_calm = end not in (state.last_convinced, state.last_suspicious)
-        is_held = self.sounding and end - state.last_convinced < self._hold
-        if state.onset is not None and is_calm and not is_held:
+        if state.onset is not None and is_calm and not (self.sounding and self._is_held(end)):
             self._close_run()
         return smoothed
+
+    def pause(self, end: float, *, is_brief: bool) -> None:
+        """The signal has a gap until `end`. Evidence outlasts a brief one, and an alarm a longer one too."""
+        if is_brief:
+            return
+        # Gaps add up while no window comes between them.
+        if self.sounding and end - self.state.last_end < _LONGEST_GAP_IN_ALARM + self._step:
+            self.state.evidence = None
+        else:
+            self.interrupt()
 
     def interrupt(self) -> None:
         """The signal has stopped: end any event, and carry no evidence over."""
@@ -111,6 +130,10 @@ class Alarm:
             self.state.offset = self.state.last_end
         self._close_run()
         self.state.evidence = None
+
+    def _is_held(self, end: float) -> bool:
+        calm = end - self.state.last_convinced - min(round(self.state.paused, 6), _LONGEST_PAUSE)
+        return calm < max(self._hold, _ROUNDING)
 
     def _extend_run(self, end: float, is_first: bool, involvement: NDArray[Any] | None) -> None:
         # A window covers the step at its middle. The first window also covers the time before that.

@@ -1,11 +1,13 @@
-"""A detection in the forms that other programs read."""
+"""A detection in the forms that other programs, and people, read."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import time
 from typing import Any
 
 from ictal.detection.events.burden import peak_burden
-from ictal.detection.results import Detection
+from ictal.detection.results import Detection, TechnicalEvent
+from ictal.eeg.text import listed
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 
@@ -30,6 +32,8 @@ def summary(detection: Detection, start_clock: time | None) -> dict[str, Any]:
         "events": [asdict(event) | {"channels": list(event.channels)} for event in detection.events],
         "not_assessed": [asdict(span) for span in detection.not_assessed],
         "status_alerts": [asdict(alert) for alert in detection.status_alerts],
+        "technical_events": [_technical(event) for event in detection.technical_events],
+        "bridged": detection.bridged,
         "peak_hourly_burden": round(peak_burden(detection.events), 4),
         "start": detection.start.isoformat() if detection.start else None,
         "start_clock": start_clock.isoformat() if start_clock else None,
@@ -37,3 +41,15 @@ def summary(detection: Detection, start_clock: time | None) -> dict[str, Any]:
         "montage": detection.montage,
         "channels": list(detection.channels),
     }
+
+
+def fault_in_words(electrodes: Sequence[str], reason: str, when: str) -> str:
+    """A technical event, as the summary and the review page tell it."""
+    if electrodes:
+        return f"Lost {listed(tuple(electrodes), 24)} ({reason}) {when}: a seizure only there would be missed"
+    return f"Mostly not assessed ({reason}) {when}: seizures may be missed"
+
+
+def _technical(event: TechnicalEvent) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(event).items() if name != "ended"}
+    return fields | {"electrodes": list(event.electrodes)}

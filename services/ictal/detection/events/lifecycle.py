@@ -6,7 +6,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from ictal.detection.events.burden import FIVE_MINUTES, HOUR, Burden, StatusRule
-from ictal.detection.results import GAP, Event, NotAssessed, Update
+from ictal.detection.results import GAP, Event, NotAssessed, TechnicalEvent, Update
 
 _ROUNDING = 1e-4
 
@@ -15,6 +15,8 @@ class Kind(StrEnum):
     SEIZURE = auto()
     STATUS_EPILEPTICUS = auto()
     NOT_ASSESSED = auto()
+    ELECTRODES_LOST = auto()
+    MOSTLY_NOT_ASSESSED = auto()
 
 
 class BurdenShares(NamedTuple):
@@ -72,10 +74,15 @@ class StatusLoggingBurden(Burden):
 class EventLifecycle:
     """The events of one recording. Give its `burden` to the engine whose updates it gets.
 
-    Signal that cannot be assessed for `unassessed_timeout` seconds is an event too.
+    Signal that cannot be assessed for `unassessed_timeout` seconds is an event too. With
+    `technical_events`, so are lost electrodes, which are the event's `channels`, and signal that is mostly
+    not assessed.
     """
 
-    def __init__(self, status_rule: StatusRule, unassessed_timeout: float = math.inf) -> None:
+    def __init__(
+        self, status_rule: StatusRule, unassessed_timeout: float = math.inf, *, technical_events: bool = False
+    ) -> None:
+        self._has_technical_events = technical_events
         self.burden = StatusLoggingBurden(status_rule)
         self._timeout = unassessed_timeout
         self._open: dict[Kind, EventChange] = {}
@@ -99,6 +106,8 @@ class EventLifecycle:
             self._add_unassessed(span)
         if self._unassessed_span and len(update.times):
             self._end_unassessed_before(update.times[-1])
+        for fault in update.technical_events if self._has_technical_events else ():
+            self._record(_technical(fault))
         return self._take_changes()
 
     def finish(self, duration: float) -> list[EventChange]:
@@ -164,3 +173,8 @@ class EventLifecycle:
     def _take_changes(self) -> list[EventChange]:
         changes, self._changes = self._changes, []
         return changes
+
+
+def _technical(fault: TechnicalEvent) -> EventChange:
+    times = (fault.onset, fault.alarm_time, fault.duration)
+    return EventChange(Kind(fault.kind), *times, fault.ended, channels=fault.electrodes, reason=fault.reason)

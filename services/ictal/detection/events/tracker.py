@@ -7,13 +7,18 @@ from numpy.typing import NDArray
 
 from ictal.detection.events.alarm import Alarm, AlarmState
 from ictal.detection.events.burden import FIVE_MINUTES, HOUR, Burden, BurdenState
+from ictal.detection.events.coverage import CoverageMonitor
+from ictal.detection.events.electrodes import ElectrodeMonitor
 from ictal.detection.results import (
     GAP,
     NONE_SELECTED,
     PLUGIN_FAILED,
+    PUBLIC_QUALITY,
     QUALITY_NAMES,
     TOO_SHORT,
     NotAssessed,
+    StreamWarning,
+    TechnicalEvent,
     Update,
     extend_not_assessed,
 )
@@ -25,9 +30,13 @@ from ictal.errors import PluginError
 class EventTracker:
     """Feeds one stream's alarm and burden, and collects what they report."""
 
-    def __init__(self, alarm: Alarm, burden: Burden, channels: int) -> None:
+    def __init__(
+        self, alarm: Alarm, burden: Burden, channels: int, electrodes: ElectrodeMonitor | None = None
+    ) -> None:
         self._alarm = alarm
         self._burden = burden
+        self._electrodes = electrodes
+        self._coverage = CoverageMonitor()
         self._no_quality = np.empty((0, channels), np.uint8)
         self._covered = 0.0
         self._error: PluginError | None = None
@@ -42,31 +51,48 @@ class EventTracker:
 
     def _add_windows(self, cut: Cut, scored: Scored) -> None:
         probability, involvement, error = scored
-        alarm, burden = self._alarm, self._burden
+        alarm, burden, coverage = self._alarm, self._burden, self._coverage
         for index, raw in enumerate(probability.tolist()):
             end, known_at = cut.ends[index], cut.known_at[index]
             self._probability.append(alarm.observe(end, known_at, raw, involvement[index]))
             if raw != raw:
                 reason = PLUGIN_FAILED if error else _commonest_fault(cut.quality[index])
-                extend_not_assessed(self._not_assessed, self._covered, end, reason)
+                self._add_unassessed(self._covered, end, reason, known_at)
+            else:
+                if cut.bridged:
+                    self._bridged += cut.bridged[index]
+                if coverage.open:
+                    self._technical += coverage.add_assessed(end)
             self._covered = end
             if alarm.sounding or burden.state.in_status:
                 self._review_burden(known_at)
         self._times += cut.ends
-        self._quality.append(cut.quality)
+        self._quality.append(cut.quality if cut.input_quality is None else PUBLIC_QUALITY[cut.quality])
+        if self._electrodes:
+            self._technical += self._electrodes.add(cut)
         self._error = self._error or error
 
     def _add_break(self, stop: Break) -> None:
-        was_sounding = self._alarm.sounding
-        self._alarm.interrupt()
-        if was_sounding:
+        was_sounding, is_last = self._alarm.sounding, stop.end == stop.onset
+        if is_last:
+            self._alarm.interrupt()
+        else:
+            self._alarm.pause(stop.end, is_brief=stop.is_brief)
+        if was_sounding and not self._alarm.sounding:
             event = self._alarm.ended[-1]
             self._burden.record(event.onset, event.onset + event.duration)
-        extend_not_assessed(self._not_assessed, self._covered, stop.onset, TOO_SHORT)
-        extend_not_assessed(self._not_assessed, stop.onset, stop.end, GAP)
+        self._add_unassessed(self._covered, stop.onset, TOO_SHORT, stop.end)
+        self._add_unassessed(stop.onset, stop.end, GAP, stop.end)
         self._covered = stop.end
+        if is_last:
+            self._technical += self._coverage.finish()
+            self._technical += self._electrodes.finish(stop.end) if self._electrodes else []
 
-    def take_update(self) -> Update:
+    def _add_unassessed(self, onset: float, end: float, reason: str, known_at: float) -> None:
+        extend_not_assessed(self._not_assessed, onset, end, reason)
+        self._technical += self._coverage.add_unassessed(onset, end, reason, known_at)
+
+    def take_update(self, warnings: tuple[StreamWarning, ...] = ()) -> Update:
         """All that was added since the last update."""
         update = Update(
             times=np.array(self._times, np.float64),
@@ -80,6 +106,9 @@ class EventTracker:
             burden_5_minutes=self._burden.share(self._covered, FIVE_MINUTES),
             burden_60_minutes=self._burden.share(self._covered, HOUR),
             error=self._error,
+            bridged=self._bridged,
+            technical_events=tuple(self._technical),
+            warnings=warnings,
         )
         self._clear()
         return update
@@ -89,12 +118,19 @@ class EventTracker:
             "covered": self._covered,
             "alarm": vars(self._alarm.state),
             "burden": vars(self._burden.state),
+            "coverage": self._coverage.state(),
+            "electrodes": self._electrodes and self._electrodes.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._covered = state["covered"]
         self._alarm.state = AlarmState(**state["alarm"])
         self._burden.state = BurdenState(**state["burden"])
+        # Snapshot 1 has neither.
+        if "coverage" in state:
+            self._coverage.restore(state["coverage"])
+        if "electrodes" in state and self._electrodes:
+            self._electrodes.restore(state["electrodes"])
 
     def _review_burden(self, known_at: float) -> None:
         state = self._alarm.state
@@ -107,6 +143,8 @@ class EventTracker:
         self._probability: list[float] = []
         self._quality: list[NDArray[np.uint8]] = []
         self._not_assessed: list[NotAssessed] = []
+        self._technical: list[TechnicalEvent] = []
+        self._bridged = 0.0
         self._error = None
         self._alarm.started.clear()
         self._alarm.ended.clear()

@@ -51,6 +51,7 @@ def contextualise_recording(
     """The rows that the classifier sees. `states` is left as it would be after a gap."""
     for item in measure_recording(pipeline, montage, recording, gain):
         if isinstance(item, Break):
-            pipeline.resume(states)
+            if not item.is_brief:
+                pipeline.resume(states)
         else:
             yield replace(item, rows=pipeline.contextualise(item.rows, states))

@@ -70,6 +70,11 @@ class _Task:
     def is_scorable(self) -> bool:
         return self.has_windows and not self.error
 
+    def skip(self) -> None:
+        """Tell the contexts that rows are lacking here, unless it is only a brief gap."""
+        if not (isinstance(self.item, Break) and self.item.is_brief):
+            self.scorer.pipeline.resume(self.scorer.state)
+
     def fail(self, error: PluginError) -> None:
         self.error = self.error or error
         # A context that failed half-way may have left its state inconsistent.
@@ -122,7 +127,7 @@ def _apply_contexts(tasks: Sequence[_Task]) -> None:
         scorer, pipeline = task.scorer, task.scorer.pipeline
         try:
             if not task.is_scorable:
-                pipeline.resume(scorer.state)
+                task.skip()
                 continue
             # A live stream usually has one window. No later one can then need a correction.
             if pipeline.uses_feedback and (len(task.features) > 1 or tasks_of[scorer] > 1):
@@ -155,7 +160,7 @@ def _apply_feedback(tasks: Sequence[_Task]) -> None:
                 if task.is_scorable:
                     _score_again(task, None)
                 else:
-                    pipeline.resume(scorer.state)
+                    task.skip()
             elif task.is_scorable and any(one >= SUSPECT for one in task.probability.tolist()):
                 if task.state_before is None:
                     pipeline.heed(scorer.state)

@@ -50,8 +50,9 @@ class NetworkScorer(Scorer):
     def _attempt(self, item: Cut | Break) -> Scored:
         try:
             if isinstance(item, Break):
-                for model, state in zip(self.models.values(), self.state, strict=True):
-                    model.pipeline.resume_network(state)
+                if not item.is_brief:
+                    for model, state in zip(self.models.values(), self.state, strict=True):
+                        model.pipeline.resume_network(state)
                 return Scored.unassessed(item)
             if self._fold_of:
                 return self._score_by_fold(item, self._fold_of(np.array(item.ends)))

@@ -1,4 +1,4 @@
-"""Cut a stream into windows, the same way however it is chunked, and never across a gap."""
+"""Cut a stream into windows, the same way however it is chunked, bridging brief losses but no gap."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,19 +15,23 @@ from ictal.plugin import Windowing
 
 # Bounds the windows that exist at once, however long a chunk is.
 _PIECE_SECONDS = 120.0
+_LONGEST_BRIEF_GAP = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
     """Consecutive windows: one array of them for each windowing, all ending at the same `ends`.
 
-    `known_at` is how much of the recording had to have arrived for each.
+    `known_at` is how much of the recording had to have arrived for each. `input_quality` and `bridged`
+    are as in `WindowQuality`, and only the cutter's own cuts have them.
     """
 
     ends: list[float]
     known_at: list[float]
     quality: NDArray[np.uint8]
     samples: list[NDArray[np.float32]]
+    input_quality: NDArray[np.uint8] | None = None
+    bridged: list[float] | None = None
 
     @classmethod
     def joined(cls, cuts: Sequence["Cut"]) -> "Cut":
@@ -46,22 +50,26 @@ class Cut:
 
 @dataclass(frozen=True)
 class Break:
-    """The signal stopped at `onset`. It goes on at `end`, which is the same time if the stream is over."""
+    """The signal stopped at `onset`. It goes on at `end`, which is the same time if the stream is over.
+
+    Across a gap that `is_brief`, a scorer keeps what it remembers of the last seconds.
+    """
 
     onset: float
     end: float
+    is_brief: bool = False
 
 
 class Cutter:
     """Turns samples of the montage's inputs into windows and breaks."""
 
     def __init__(self, montage: Montage, rate: float, windowings: Sequence[Windowing], step: float) -> None:
-        self._montage = montage
         self._rate = rate
-        self._windowings = windowings
         self._step = step
-        self.position = 0
-        self._begin()
+        self.position = self._origin = self._done = 0
+        window = max(step, *(windowing.length for windowing in windowings))
+        self._quality = QualityChecker(montage, rate, window=window, step=step)
+        self._preprocessors = [Preprocessor(windowing, montage.weights, rate) for windowing in windowings]
         needed = max(
             preprocessor.lookahead + preprocessor.resampler_lookahead / rate
             for preprocessor in self._preprocessors
@@ -69,8 +77,15 @@ class Cutter:
         self.lookahead = math.ceil((needed + 0.5 / rate) * 100) / 100
 
     def push(self, samples: NDArray[np.float32], position: int) -> Iterator[Cut | Break]:
-        """Take samples that start at `position`. Any that came before are dropped as repeats."""
-        if position > self.position:
+        """Take samples that start at `position`. Any that came before are dropped as repeats.
+
+        A few skipped samples are the same as NaN. More of them are a gap.
+        """
+        skipped = position - self.position
+        if 0 < skipped <= self._quality.longest_loss and self.position > self._origin:
+            lost = np.full((len(samples), skipped), np.nan, np.float32)
+            samples, position = np.concatenate((lost, samples), axis=1), self.position
+        elif skipped > 0:
             yield from self._stop(position)
         fresh = samples[:, self.position - position :]
         piece = round(_PIECE_SECONDS * self._rate)
@@ -95,27 +110,22 @@ class Cutter:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.position, self._origin, self._done = state["counts"]
-        self._quality.restore(state["gauge"])
+        self._quality.restore(state["gauge"], self.position - self._origin)
         for preprocessor, saved in zip(self._preprocessors, state["lanes"], strict=True):
             preprocessor.restore(saved)
-
-    def _begin(self) -> None:
-        window = max(self._step, *(windowing.length for windowing in self._windowings))
-        self._quality = QualityChecker(self._montage, self._rate, window=window, step=self._step)
-        self._preprocessors = [
-            Preprocessor(windowing, self._montage.weights, self._rate) for windowing in self._windowings
-        ]
-        self._origin = self.position
-        self._done = 0
 
     def _stop(self, resume_at: int) -> Iterator[Cut | Break]:
         if self.position > self._origin:
             for preprocessor in self._preprocessors:
                 preprocessor.flush()
             yield from self._cut(0.0)
-        stopped_at, self.position = self.position, resume_at
-        self._begin()
-        yield Break(stopped_at / self._rate, resume_at / self._rate)
+            for preprocessor in self._preprocessors:
+                preprocessor.reset()
+            self._quality.reset()
+        stopped_at = self.position
+        is_brief = self._done > 0 and 0 < resume_at - stopped_at <= round(_LONGEST_BRIEF_GAP * self._rate)
+        self.position, self._origin, self._done = resume_at, resume_at, 0
+        yield Break(stopped_at / self._rate, resume_at / self._rate, is_brief)
 
     def _cut(self, lookahead: float) -> Iterator[Cut]:
         first, step = self._quality.first_end, self._step
@@ -126,9 +136,12 @@ class Cutter:
         *ends, next_end = (first + index * step for index in range(self._done, ready + 1))
         self._done = ready
         origin = self._origin / self._rate
+        quality = self._quality.take(len(ends))
         yield Cut(
             ends=[origin + end for end in ends],
             known_at=[origin + min(end + self.lookahead, arrived) for end in ends],
-            quality=self._quality.take(len(ends)),
+            quality=quality.channels,
             samples=[preprocessor.take(ends, next_end) for preprocessor in self._preprocessors],
+            input_quality=quality.inputs,
+            bridged=quality.bridged,
         )

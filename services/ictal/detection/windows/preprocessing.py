@@ -55,6 +55,10 @@ class Preprocessor:
         self._append(signal)
         self._append(np.repeat(self._buffer[:, -1:], self._after + 2, axis=1))
 
+    def reset(self) -> None:
+        """Start anew after `flush`, which has reset the filters. Designing a resampler again is slow."""
+        self._buffer, self._first = self._buffer[:, :0].copy(), -self._before
+
     def take(self, ends: list[float], next_end: float) -> NDArray[np.float32]:
         """The windows that end at these times. Samples that no later window needs are dropped."""
         starts = [self._start(end) for end in ends]

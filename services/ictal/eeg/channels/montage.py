@@ -32,6 +32,8 @@ class Montage:
     """The electrodes fall into groups that share no reference."""
     missing: tuple[str, ...] = ()
     """Electrodes of the preferred montage that `auto` did without, or pairs that no path joins."""
+    labels: int = 0
+    """How many channels the recording has, used or not."""
 
 
 def derive_montage(
@@ -70,6 +72,7 @@ def derive_montage(
         input_names,
         approximate,
         tuple(missing),
+        len(labels),
     )
 
 

@@ -49,6 +49,9 @@ def _check_units(recording: Recording, used: list[int]) -> None:
 def _check_amplitudes(recording: Recording, used: list[int]) -> None:
     amplitudes = dict(zip(used, _amplitudes(recording, used), strict=True))
     live = [index for index in used if amplitudes[index] > 0]
+    # Cz is a usual reference, and an electrode recorded against itself has next to no amplitude.
+    others = [index for index in live if recording.channels[index].name != "Cz"]
+    live = [index for index in live if index in others or amplitudes[index] >= _LOWEST] if others else live
     doubtful: dict[tuple[str, bool], list[int]] = {}
     for index in live:
         if not _LOWEST <= amplitudes[index] <= _HIGHEST:
@@ -56,7 +59,7 @@ def _check_amplitudes(recording: Recording, used: list[int]) -> None:
             doubtful.setdefault((unit, amplitudes[index] < _LOWEST), []).append(index)
     for (unit, small), indices in doubtful.items():
         amplitude = float(np.median([amplitudes[index] for index in indices]))
-        likely = _likely_unit(amplitude / MICROVOLTS_IN[unit])
+        likely = likely_unit(amplitude / MICROVOLTS_IN[unit])
         names = listed([str(recording.channels[index].name) for index in indices], 3)
         fact = f"is about {amplitude:.3g} uV, implausibly {'small' if small else 'large'} for scalp EEG"
         if likely is None:
@@ -71,7 +74,7 @@ def _check_amplitudes(recording: Recording, used: list[int]) -> None:
         warn(recording.path, message)
 
 
-def _likely_unit(stored_amplitude: float) -> str | None:
+def likely_unit(stored_amplitude: float) -> str | None:
     """The unit that would bring the file's numbers nearest to ordinary EEG, if it makes them plausible."""
     unit = min(
         MICROVOLTS_IN, key=lambda unit: abs(math.log(stored_amplitude * MICROVOLTS_IN[unit] / _TYPICAL))
@@ -99,11 +102,11 @@ def _amplitudes(recording: Recording, indices: list[int]) -> list[float]:
     """Each channel's median amplitude over the probes in which it is not flat; 0 if it always is."""
     rate = recording.rate_of(indices)
     probes = [probe for probe in _probes(recording, indices) if probe.shape[1] > 8]
-    spreads = np.array([_within_band(probe, rate) for probe in probes]).reshape(-1, len(indices))
+    spreads = np.array([within_band(probe, rate) for probe in probes]).reshape(-1, len(indices))
     return [float(np.median(spread[spread > 0])) if spread.any() else 0.0 for spread in spreads.T]
 
 
-def _within_band(probe: NDArray[np.float64], rate: float) -> NDArray[np.float64]:
+def within_band(probe: NDArray[np.float64], rate: float) -> NDArray[np.float64]:
     """Root mean square from 1 to 40 Hz, since drift and mains hum reach millivolts in sound recordings."""
     length = probe.shape[1]
     taper, frequencies = np.hanning(length), np.fft.rfftfreq(length, 1 / rate)

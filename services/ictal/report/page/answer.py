@@ -5,6 +5,7 @@ from datetime import time
 from html import escape
 
 from ictal.detection.events.burden import HOUR, StatusRule, peak_burden
+from ictal.detection.events.export import fault_in_words
 from ictal.detection.results import GAP, TOO_SHORT, Detection
 from ictal.eeg.text import counted, duration_text
 from ictal.report.page.wording import moment
@@ -16,6 +17,8 @@ _REASONS = {
     "flat": "flat signal",
     "saturated": "saturated signal",
     "extreme": "extreme amplitude",
+    "mains": "only mains hum",
+    "calibration": "calibration wave",
 }
 _LISTED_ALERTS = 6
 
@@ -40,6 +43,25 @@ def status_banner(detection: Detection, rule: StatusRule, clock: time | None) ->
         '<p id="status" role="alert"><strong>Suspected status epilepticus</strong> '
         f"{escape('; '.join(lines))}.</p>"
     )
+
+
+def signal_faults(detection: Detection, clock: time | None) -> list[str]:
+    """The technical events and the bridged losses, a sentence each."""
+    faults = detection.technical_events
+    lines = [
+        fault_in_words(
+            fault.electrodes,
+            reason_in_words(fault.reason),
+            f"from {moment(fault.onset, clock)} for {duration_text(fault.duration)}",
+        )
+        + "."
+        for fault in faults[:_LISTED_ALERTS]
+    ]
+    if len(faults) > _LISTED_ALERTS:
+        lines.append(f"And {counted(len(faults) - _LISTED_ALERTS, 'more fault')}: see the signal quality.")
+    if detection.bridged:
+        lines.append(f"Brief losses of samples were bridged: {duration_text(detection.bridged)} in all.")
+    return lines
 
 
 def warnings_banner(doubts: list[str]) -> str:

@@ -16,7 +16,7 @@ from ictal.eeg.messages import located
 from ictal.eeg.recording import Recording
 from ictal.eeg.text import counted, duration_text, for_terminal, listed
 from ictal.errors import IctalWarning
-from ictal.report.page.answer import findings, status_banner, warnings_banner
+from ictal.report.page.answer import findings, signal_faults, status_banner, warnings_banner
 from ictal.report.page.contents import contents
 from ictal.report.page.wording import Redactor
 
@@ -37,6 +37,7 @@ def review_page(
 
     redact = Redactor(None if show_name else recording.patient_name)
     engine, doubts = _engine_and_warnings(recording, model, settings)
+    doubts = [redact(doubt, longest=1000) for doubt in doubts]
     data = contents(recording, detection, engine, redact)
     style = "".join(_asset(f"{name}.css") for name in _STYLES)
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
@@ -58,7 +59,7 @@ def review_page(
         script=script,
         simulated='<span id="simulated">Simulated EEG</span>' if _is_simulated(recording) else "",
         status=status_banner(detection, settings.status_rule, recording.start_clock),
-        doubts=warnings_banner([redact(doubt, longest=1000) for doubt in doubts]),
+        doubts=warnings_banner(signal_faults(detection, recording.start_clock) + doubts),
         findings=findings(detection, settings.status_rule),
         # With no "<" left, no text can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),

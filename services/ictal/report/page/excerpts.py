@@ -132,7 +132,9 @@ def _left_out(detection: Detection, start: float) -> dict[str, str]:
     """The channels that the detector could not use for most of a block, and why."""
     quality = detection.quality[slice(*np.searchsorted(detection.times, (start, start + BLOCK)))]
     mostly = np.flatnonzero(2 * (quality != 0).sum(axis=0) > len(quality))
-    return {detection.channels[row]: QUALITY_NAMES[quality[:, row].max()] for row in mostly}
+    names = {detection.channels[row]: QUALITY_NAMES[quality[:, row].max()] for row in mostly}
+    # Hum and calibration waves share the code of a flat lead.
+    return {channel: "no EEG" if name == "flat" else name for channel, name in names.items()}
 
 
 def _mains(recording: Recording, inputs: Sequence[int], numbers: list[int], rate: int) -> int:
