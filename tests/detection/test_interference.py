@@ -94,6 +94,14 @@ def test_a_near_flat_reference_is_no_fault_and_no_warning(hum, recwarn):
     assert (found.quality.any(), found.technical_events, list(recwarn)) == (False, (), [])
 
 
+def test_newborns_recorded_against_cz_or_fz_get_no_warning_and_keep_their_midline(shared, recwarn):
+    for samples, options, _ in real_recordings(shared, "newborns", 41):
+        found = ictal.detect(samples, options["labels"], options["rate"], model="ictal-1")
+
+        assert not (found.quality[:, found.channels.index("Fz-Cz")] == 2).any()
+    assert not recwarn
+
+
 @pytest.mark.parametrize(
     "name",
     [

@@ -42,17 +42,20 @@ impl Lead<'_> {
     /// Whether the recent samples are those of `other`, times `sign`, plus `offset`.
     #[inline(always)]
     fn equals(&self, other: &[f32], sign: f32, offset: f32) -> bool {
-        let mut allowance = NOISE.min(NOISE_SHARE * self.size) * self.recent.len() as f32;
+        let tolerance = NOISE.min(NOISE_SHARE * self.size);
+        let (mut total, mut so_far) = (0.0, 2.0 * LARGEST_DIFFERENCE);
         for (own, other) in self.recent.as_chunks::<LANES>().0.iter().zip(other.as_chunks::<LANES>().0) {
-            allowance -= sum_pairs(own, other, |a, b| {
+            total += sum_pairs(own, other, |a, b| {
                 let difference = (a - sign * b - offset).abs();
                 if difference < LARGEST_DIFFERENCE { difference } else { LARGEST_DIFFERENCE }
             });
-            if allowance < 0.0 {
+            // Nearly every comparison ends here at once, which keeps the search for a lag cheap.
+            so_far += 1.5 * tolerance * LANES as f32;
+            if total > so_far {
                 return false;
             }
         }
-        true
+        total <= tolerance * self.recent.len() as f32
     }
 
     #[inline(always)]

@@ -108,7 +108,7 @@ class Update:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """The result for a whole recording. `times`, `probability`, `quality` and `bridged` are as in `Update`."""
+    """A whole recording's result. `times`, `probability`, `quality` and `bridged` are as in `Update`."""
 
     path: Path | None
     start: datetime | None

@@ -100,7 +100,7 @@ def _live_rows(probe: NDArray[np.float32]) -> NDArray[np.float64]:
         kept = present.mean(axis=1) > 0.5
         rows, present = rows[kept], present[kept]
         rows = np.where(present, rows, rows.mean(axis=1, where=present, keepdims=True))
-    return rows[np.ptp(rows, axis=1) > 0]
+    return np.compress(np.ptp(rows, axis=1) > 0, rows, axis=0)
 
 
 def _doubt_of_units(rows: NDArray[np.float64], rate: float) -> str:

@@ -115,12 +115,14 @@ class Alarm:
         return smoothed
 
     def pause(self, end: float, *, is_brief: bool) -> None:
-        """The signal has a gap until `end`. Evidence outlasts a brief one, and an alarm a longer one too."""
+        """The signal has a gap until `end`. Evidence outlasts a brief one, and a seizure a longer one too."""
         if is_brief:
             return
+        state = self.state
+        is_seizing = self.sounding and state.last_end - state.last_convinced <= self._hold / 2
         # Gaps add up while no window comes between them.
-        if self.sounding and end - self.state.last_end < _LONGEST_GAP_IN_ALARM + self._step:
-            self.state.evidence = None
+        if is_seizing and end - state.last_end < _LONGEST_GAP_IN_ALARM + self._step:
+            state.evidence = None
         else:
             self.interrupt()
 

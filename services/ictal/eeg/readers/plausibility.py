@@ -14,6 +14,7 @@ from ictal.eeg.text import listed, quoted
 
 # Root mean square in microvolts. Scalp EEG lies from 2 to 300, so a factor of 1,000 falls outside.
 _LOWEST, _TYPICAL, _HIGHEST = 0.5, 25.0, 1500.0
+_USUAL_REFERENCES = {"Fz", "FCz", "Cz", "CPz", "Pz"}
 _PROBES, _PROBE_SECONDS = 7, 1.5
 
 
@@ -49,9 +50,10 @@ def _check_units(recording: Recording, used: list[int]) -> None:
 def _check_amplitudes(recording: Recording, used: list[int]) -> None:
     amplitudes = dict(zip(used, _amplitudes(recording, used), strict=True))
     live = [index for index in used if amplitudes[index] > 0]
-    # Cz is a usual reference, and an electrode recorded against itself has next to no amplitude.
-    others = [index for index in live if recording.channels[index].name != "Cz"]
-    live = [index for index in live if index in others or amplitudes[index] >= _LOWEST] if others else live
+    faint = [index for index in live if amplitudes[index] < _LOWEST]
+    # An electrode recorded against itself has next to no amplitude, and only one can be the reference.
+    if len(faint) == 1 < len(live) and recording.channels[faint[0]].name in _USUAL_REFERENCES:
+        live.remove(faint[0])
     doubtful: dict[tuple[str, bool], list[int]] = {}
     for index in live:
         if not _LOWEST <= amplitudes[index] <= _HIGHEST:
