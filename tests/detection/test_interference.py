@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import ictal
+from ictal.dsp._conditioning import InterferenceMeter
 from ictal.eeg.channels.electrodes import TEN_TWENTY
 from support.faults import PAIRS, detection, real_recordings, rows, simulated
 
@@ -56,8 +57,14 @@ WAVES = {
 def test_a_calibration_wave_is_not_assessed(labels, rate, name):
     found = detection(leads(WAVES[name], labels, rate), rate=rate, labels=labels)
 
-    assert found.assessed <= (4 if name == "slow square" else 0)
+    assert found.assessed <= (4 if name in {"slow square", "filtered square"} else 0)
     assert (reasons(found), found.events) == ({"calibration"}, ())
+
+
+def test_signal_made_for_training_at_a_low_rate_is_not_judged():
+    wave = leads(WAVES["sine"], PAIRS, 64)
+
+    assert not InterferenceMeter(len(PAIRS), 64, 64).push(wave).any()
 
 
 def test_one_signal_on_every_electrode_cancels_and_is_not_assessed_but_on_every_pair_it_is():

@@ -16,7 +16,7 @@ const FLAT_SIZE: f32 = 1.0;
 const SMALLEST_WAVE: f32 = 5.0;
 /// Two stretches are the same if their mean difference is below both of these.
 const NOISE: f32 = 3.0;
-const NOISE_SHARE: f32 = 0.12;
+const NOISE_SHARE: f32 = 0.06;
 /// An edge may fall a sample earlier or later, so one sample's difference counts for this much at most.
 const LARGEST_DIFFERENCE: f32 = 40.0;
 /// A wave's root mean square is near its size. That of a lone spike on a flat background is far larger.

@@ -10,6 +10,8 @@ use crate::streaming::state;
 
 /// Faster signal is averaged down to between this rate and twice it, which bounds the work and the state.
 const WORKING_RATE: f64 = 125.0;
+/// No recording is slower. Only signal that is made for training is, and mains would fall among its EEG.
+const LOWEST_RATE: f32 = 90.0;
 
 pub struct InterferenceMeter {
     pub blocks: Blocks,
@@ -33,7 +35,7 @@ impl InterferenceMeter {
         received: u64,
     ) -> Result<Self> {
         check_channels(channels)?;
-        require!((90.0..=1e7).contains(&rate), "rate must be from 90 Hz to 10 MHz, not {rate}");
+        require!(rate > 0.0 && rate <= 1e7, "rate must be above 0 and at most 10 MHz, not {rate}");
         require!(received < 1 << 52, "no stream has {received} samples");
         let group = ((rate / WORKING_RATE) as usize).max(1);
         let rate = (rate / group as f64) as f32;
@@ -43,7 +45,7 @@ impl InterferenceMeter {
             group,
             pending: vec![0.0; channels],
             recent: vec![Vec::new(); channels],
-            mains: MainsTest::new(rate),
+            mains: MainsTest::new(rate.max(LOWEST_RATE)),
             calibration: CalibrationTest::new(rate, subtracted),
         })
     }
@@ -93,6 +95,9 @@ impl InterferenceMeter {
     #[inline(always)]
     fn judge(&mut self, flags: &mut [u8]) {
         flags.fill(Flag::Good as u8);
+        if self.rate < LOWEST_RATE {
+            return;
+        }
         for channel in self.calibration.find(&self.recent) {
             flags[channel] = Flag::Calibration as u8;
         }

@@ -48,3 +48,15 @@ def unpack(data: bytes) -> dict[str, Any]:
 
     state: dict[str, Any] = json.loads(body[:size], object_hook=follow)
     return state
+
+
+def deflate(samples: bytes) -> bytes:
+    """Compress 4-byte values. Their like bytes go together, since only the high ones repeat."""
+    planes = np.frombuffer(samples, np.uint8).reshape(-1, 4).T
+    packer = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
+    blocks = [packer.compress(plane.tobytes()) + packer.flush(zlib.Z_FULL_FLUSH) for plane in planes]
+    return b"".join(blocks) + packer.flush()
+
+
+def inflate(data: bytes) -> bytes:
+    return np.frombuffer(zlib.decompress(data), np.uint8).reshape(4, -1).T.tobytes()

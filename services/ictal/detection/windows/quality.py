@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ictal.detection import snapshot
 from ictal.detection.results import QUALITY_NAMES
 from ictal.dsp._conditioning import InterferenceMeter, QualityMeter
 from ictal.eeg.channels.montage import Montage
@@ -89,7 +90,7 @@ class QualityChecker:
         return {
             "meter": self._meter.state(),
             "flags": self._flags,
-            "interference_meter": self._interference_meter.state(),
+            "interference_meter": snapshot.deflate(self._interference_meter.state()),
             "interference": self._interference,
             "bridged": self._bridged,
         }
@@ -102,7 +103,7 @@ class QualityChecker:
         self._bridged = state.get("bridged", [0] * len(self._flags))
         self._interference_meter = self._new_interference_meter(received)
         if "interference_meter" in state:
-            self._interference_meter.restore(state["interference_meter"])
+            self._interference_meter.restore(snapshot.inflate(state["interference_meter"]))
 
     def _new_interference_meter(self, received: int) -> InterferenceMeter:
         inputs = len(self._is_reference)
