@@ -90,7 +90,7 @@ class QualityChecker:
         return {
             "meter": self._meter.state(),
             "flags": self._flags,
-            "interference_meter": snapshot.deflate(self._interference_meter.state()),
+            "recent_signal": snapshot.deflate(self._interference_meter.state()),
             "interference": self._interference,
             "bridged": self._bridged,
         }
@@ -102,8 +102,8 @@ class QualityChecker:
         self._interference = state.get("interference", np.zeros_like(self._flags))
         self._bridged = state.get("bridged", [0] * len(self._flags))
         self._interference_meter = self._new_interference_meter(received)
-        if "interference_meter" in state:
-            self._interference_meter.restore(snapshot.inflate(state["interference_meter"]))
+        if "recent_signal" in state:
+            self._interference_meter.restore(snapshot.inflate(state["recent_signal"]))
 
     def _new_interference_meter(self, received: int) -> InterferenceMeter:
         inputs = len(self._is_reference)
