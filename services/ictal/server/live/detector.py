@@ -58,6 +58,7 @@ class Step:
     chunks: list[Chunk]
     finishes: bool
     saves: bool
+    updates: list[Update] = field(default_factory=list)
     response: DetectStreamResponse = field(default_factory=DetectStreamResponse)
     events: list[EventChange] = field(default_factory=list)
     snapshot: bytes | None = None
@@ -91,6 +92,7 @@ def run_round(steps: Sequence[Step]) -> None:
 
 def _add_update(step: Step, update: Update) -> None:
     response = step.response
+    step.updates.append(update)
     step.events += step.detector.events.add(update)
     step.plugin_error = step.plugin_error or update.error
     if len(update.times):
