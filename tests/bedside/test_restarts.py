@@ -90,8 +90,8 @@ def test_with_no_event_to_tell_the_start_only_the_callers_own_can(asked_start, p
 @pytest.mark.parametrize(
     ("days_later", "bed", "seconds", "refusal"),
     [
-        (1, "4", 30, "began at another time"),
-        (0, "5", 30, "another bed's"),
+        (1, "4", 30, "open.start_time"),
+        (0, "5", 30, "open.bed"),
         (0, "4", 10, "shorter than the stream"),
         (0, "4", 30, None),
     ],
@@ -106,6 +106,6 @@ def test_only_the_same_recording_resumes_a_followed_file(server, tmp_path, days_
 
     if refusal:
         assert (result.status, result.stdout) == (2, "")
-        assert refusal in result.stderr or "refused" in result.stderr
+        assert refusal in result.stderr
     else:
         assert (result.json()["assessed"], result.stderr) == (30, "")

@@ -87,6 +87,17 @@ def test_nothing_is_sent_to_a_receiver_that_is_not_trusted(receiver, tmp_path):
     assert receiver.requests == []
 
 
+def test_a_renewed_authority_is_trusted_without_a_restart(receiver, tmp_path):
+    other = Authority(tmp_path / "other", "other")
+    with server_for(receiver, other, tmp_path) as server:
+        with server.client() as client:
+            seize(client)
+        wait_for(lambda: "CERTIFICATE_VERIFY_FAILED" in server.log())
+        other.ca.write_bytes(receiver._ca.read_bytes())
+
+        wait_for(lambda: len(receiver.answered(204)) == 2)
+
+
 def test_a_lease_keeps_to_one_hospital_and_one_taker_and_a_failure_blocks_no_other_event(database):
     def save(connection, hospital, name, ended):
         event = Event(id=name, kind=EVENT_KIND_SEIZURE, ended=ended, duration=1)

@@ -38,6 +38,9 @@ class Bedside:
                     for warning in new_warnings(setup, response.opened.setup):
                         output.warn(warning)
                     setup, has_opened = response.opened.setup, True
+                for warning in response.warnings:
+                    output.warn(warning)
+                    output.ring()
                 for event in response.events:
                     if self._as_json:
                         output.say_json({"event": event_json(event)})

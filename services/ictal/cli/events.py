@@ -10,7 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from typer import Argument, Option
 
 from ictal.cli import connection, console, options
-from ictal.cli.announcements import KINDS, announcement, clock_time, details, title
+from ictal.cli.announcements import KINDS, announcement, clock_time, details, lasted, reviews, title
 from ictal.cli.follower import Follower
 from ictal.cli.live_output import live_output
 from ictal.errors import InputError
@@ -70,6 +70,8 @@ def list_events(
     elif events:
         header = ("onset", "lasted", "what", "bed", "patient", "details", "id")
         console.say_table(header, map(_row, events))
+        for event in events:
+            _say_reviews(event)
     else:
         console.say("No events.")
 
@@ -98,9 +100,7 @@ def follow(
         live_output() as output,
         connection.connect(server, token, tls, ca, certificate, key) as client,
     ):
-        follower = Follower(output, as_json)
-        for response in client.watch_events(wanted, cursor, on_problem=follower.server.update):
-            follower.show(response)
+        Follower(output, as_json).follow(client, wanted, cursor)
 
 
 @app.command()
@@ -124,6 +124,15 @@ def review(
         console.say_json(event_json(event))
     else:
         console.say(f"{clock_time(event)}  {announcement(event)}")
+        _say_reviews(event)
+
+
+def _say_reviews(event: event_pb2.Event) -> None:
+    """Only where the latest verdict is not the whole story."""
+    if len(event.reviews) > 1:
+        console.say(f"Reviews of {event.id}:")
+        for line in reviews(event):
+            console.say(f"  {line}")
 
 
 def _filter(patient: str, bed: str, stream_id: str, kinds: list[str] | None) -> EventFilter:
@@ -150,6 +159,6 @@ def _instant(flag: str, text: str | None) -> Timestamp | None:
 
 
 def _row(event: event_pb2.Event) -> tuple[str, ...]:
-    lasted = console.duration(event.duration) if event.ended else "ongoing"
+    length = lasted(event) if event.ended else "ongoing"
     place = (event.bed or "-", event.patient_id or "-")
-    return clock_time(event), lasted, title(event), *place, details(event), event.id
+    return clock_time(event), length, title(event), *place, details(event), event.id

@@ -67,6 +67,9 @@ class Client:
             options=messages.detection_options(patient_id, model, montage, sensitivity),
             bed=bed,
             client_id=uuid.uuid4().hex,
+            start_basis=detection_pb2.START_BASIS_RECORDING
+            if start_time
+            else detection_pb2.START_BASIS_OPENING,
         )
         opening.start_time.FromDatetime((start_time or datetime.now(UTC)).astimezone(UTC))
         capacity = round(buffer_seconds * sampling_frequency)
@@ -140,8 +143,8 @@ class Client:
     ) -> Iterator[event_pb2.WatchEventsResponse]:
         """Follow changes from `cursor` or from now, across any break. Empty responses are heartbeats.
 
-        While no server answers, `on_problem` is called with the reason after each attempt, and then with None
-        once one does. Without it, the loss and the return are logged as warnings.
+        While no server answers, or the server cannot follow its database, `on_problem` is called with the
+        reason again and again, and then once with None. Without it, both are logged as warnings.
         """
         request = event_pb2.WatchEventsRequest(filter=filter, cursor=cursor)
         return watch(self._endpoints, request, self._timeout, lambda: self._is_closed, on_problem)

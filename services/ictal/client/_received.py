@@ -10,7 +10,7 @@ _ROUNDING = 1e-5
 
 
 class ReceivedResponses:
-    """If nobody reads the responses, the oldest are dropped, and their events move to the next."""
+    """If nobody reads them, the oldest are dropped, and their events and warnings move to the next."""
 
     def __init__(self) -> None:
         self.events: dict[str, Event] = {}
@@ -25,6 +25,7 @@ class ReceivedResponses:
             events = [*oldest.events, *following.events]
             following.ClearField("events")
             following.events.extend(events)
+            following.warnings.extend(oldest.warnings)
         self.unread.append(response)
 
     def _drop_repeated_time(self, response: DetectStreamResponse) -> None:
@@ -47,7 +48,7 @@ class ReceivedResponses:
         fresh = []
         for event in response.events:
             known = self.events.get(event.id)
-            if not known or (event.ended and (not known.ended or event.duration > known.duration)):
+            if not known or (event.ended and (not known.ended or _is_truer_end(event, known))):
                 self.events[event.id] = Event.FromString(event.SerializeToString())
                 fresh.append(event)
             elif event.stored and not known.stored and event.ended == known.ended:
@@ -58,3 +59,7 @@ class ReceivedResponses:
         for stored in response.stored_event_ids:
             if stored in self.events:
                 self.events[stored].stored = True
+
+
+def _is_truer_end(found: Event, known: Event) -> bool:
+    return found.duration > known.duration or bool(known.end_reason and not found.end_reason)

@@ -13,7 +13,7 @@ _START_TOLERANCE = 1.0
 
 @dataclass(frozen=True)
 class Resumption:
-    """Times are seconds since 1970. Only its events tell a stream's start and bed, and it may have none."""
+    """Times are seconds since 1970. A server of release 0.1.0 tells the start and the bed only in events."""
 
     position: int
     rate: float
@@ -28,6 +28,9 @@ class Resumption:
         if not (first.opened.resume_position or first.events):
             return None
         starts = [event.onset_time.ToMicroseconds() / 1e6 - event.onset for event in first.events]
+        beds = {event.bed for event in first.events}
+        if first.opened.HasField("start_time"):
+            starts, beds = [first.opened.start_time.ToMicroseconds() / 1e6], {first.opened.bed}
         silences = [
             event.create_time.ToMicroseconds() / 1e6 - event.duration
             for event in first.events
@@ -38,7 +41,7 @@ class Resumption:
             opening.format.sampling_frequency,
             opening.start_time.ToMicroseconds() / 1e6,
             starts[0] if starts else None,
-            frozenset(event.bed for event in first.events),
+            frozenset(beds),
             min(silences, default=None),
         )
 
@@ -52,7 +55,7 @@ class Resumption:
         behind = (self.silent_since or now) - start - self.position / self.rate
         is_start_known = self.stored_start is not None or behind >= 0
         was_live = is_start_known and -_MOST_AHEAD < behind < _MOST_BEHIND
-        return round((now - start) * self.rate) if was_live else None
+        return int((now - start) * self.rate) if was_live else None
 
 
 def new_warnings(before: Setup, after: Setup) -> list[str]:

@@ -18,6 +18,7 @@ from ictal.client._resend_buffer import Piece, ResendBuffer
 from ictal.client._resumption import Resumption, new_warnings
 from ictal.client._watchdog import watched
 from ictal.errors import InputError
+from ictal.repeats import STUCK_POSITION, RepeatCheck
 from ictal.v1.detection_pb2 import DetectStreamRequest, DetectStreamResponse, Finish, Open, Setup, Summary
 from ictal.v1.detection_pb2_grpc import DetectionServiceStub
 from ictal.v1.event_pb2 import Event
@@ -54,6 +55,7 @@ class Stream:
         self._freshness = Freshness(time.monotonic())
         self._resumption: Resumption | None = None
         self._knows_position = False
+        self._repeats = RepeatCheck()
         self._unlogged: deque[str] = deque(maxlen=100)
         threading.Thread(target=self._run, args=(timeout, patience), name="ictal-stream", daemon=True).start()
         with self._changed:
@@ -105,6 +107,12 @@ class Stream:
                 raise InputError("the stream is finished. Open another for the next recording.")
             start = self._next_position(signal.shape[1]) if position is None else int(position)
             self._knows_position |= signal.shape[1] > 0
+            if start + signal.shape[1] > buffer.end:
+                self._repeats.reset()
+            elif self._repeats.is_stuck(start, signal):
+                self._unlogged.append(STUCK_POSITION)
+                self._received.add(DetectStreamResponse(position=self.processed, warnings=[STUCK_POSITION]))
+                self._changed.notify_all()
             for offset in range(max(buffer.end - start, 0), signal.shape[1], size):
                 part = signal[:, offset : offset + size]
                 while block and not buffer.has_room(part.shape[1]):
@@ -241,6 +249,7 @@ class Stream:
                 self._take_opened(response)
             self._buffer.processed = max(self._buffer.processed, response.position)
             self._buffer.release(response.checkpoint_position)
+            self._unlogged.extend(response.warnings)
             self._received.add(response)
             self._freshness.received(response, time.monotonic())
             if response.HasField("summary"):
@@ -251,8 +260,10 @@ class Stream:
         setup, self._resume_at = response.opened.setup, response.opened.resume_position
         if self.reconnections < 0:
             self._resumption = Resumption.of(self._opening, response)
-            # A replica that cannot reach the database would not know which model the stream had.
+            # A replica that cannot reach the database would not know the stream's model or its start.
             self._opening.options.model.CopyFrom(setup.model)
+            if response.opened.HasField("start_time"):
+                self._opening.start_time.CopyFrom(response.opened.start_time)
         self._unlogged.extend(new_warnings(self.setup, setup))
         self.setup, self.connected, self.reconnections = setup, True, self.reconnections + 1
         self._buffer.end = max(self._buffer.end, self._resume_at)

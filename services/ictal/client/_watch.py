@@ -10,6 +10,8 @@ from ictal.client._watchdog import watched
 from ictal.v1.event_pb2 import WatchEventsRequest, WatchEventsResponse
 from ictal.v1.event_pb2_grpc import EventServiceStub
 
+DATABASE_AWAY = "the database is away, so other replicas' events will come late."
+
 
 def watch(
     endpoints: Endpoints,
@@ -21,7 +23,7 @@ def watch(
     """Only the server's own responses are yielded, since callers take an empty one for a sign of life."""
     on_problem = on_problem or ProblemLog("A server answers again, and events are being followed.").update
     give_up_at, failures = time.monotonic() + timeout, 0
-    was_open = is_lost = False
+    was_open = has_problem = False
     for attempt in count():
         if is_closed():
             return
@@ -42,14 +44,16 @@ def watch(
                     return
                 if response is None:
                     break
-                if is_lost:
+                if response.store_unavailable:
+                    on_problem(DATABASE_AWAY)
+                elif has_problem:
                     on_problem(None)
                 request.cursor, failures = response.cursor, 0
-                was_open, was_answered, is_lost = True, True, False
+                was_open, was_answered, has_problem = True, True, response.store_unavailable
                 yield response
         # The first attempt to resume is made in silence, since it usually succeeds.
         if was_open and not was_answered:
-            is_lost = True
+            has_problem = True
             on_problem(f"no server answers, so no alarm can be shown. Trying again. ({problem})")
         time.sleep(endpoints.pause(failures))
         failures += 1

@@ -16,6 +16,11 @@ _FINDINGS = {
     event_pb2.EVENT_KIND_SEIZURE: ("91175000", "Seizure"),
     event_pb2.EVENT_KIND_STATUS_EPILEPTICUS: ("230456007", "Status epilepticus"),
 }
+_TECHNICAL = {
+    event_pb2.EVENT_KIND_SIGNAL_LOST: "Signal lost",
+    event_pb2.EVENT_KIND_ELECTRODES_LOST: "Electrodes lost",
+    event_pb2.EVENT_KIND_MOSTLY_NOT_ASSESSED: "Mostly not assessed",
+}
 _REVIEWED = (event_pb2.VERDICT_CONFIRMED, event_pb2.VERDICT_DISMISSED)
 _NOTICE = "Detected by Ictal, which is not a certified medical device."
 
@@ -68,7 +73,7 @@ def _finding(event: Event) -> Json:
         code, name = _FINDINGS[event.kind]
         suspected = {} if event.verdict in _REVIEWED else {"text": f"Suspected {name.lower()}"}
         return {"valueCodeableConcept": _concept(_SNOMED, code, name) | suspected}
-    what = "Signal lost" if event.kind == event_pb2.EVENT_KIND_SIGNAL_LOST else "Not assessed"
+    what = _TECHNICAL.get(event.kind, "Not assessed")
     return {"dataAbsentReason": _concept(f"{_HL7}/data-absent-reason", "error", "Error") | {"text": what}}
 
 
@@ -83,6 +88,7 @@ def _components(event: Event) -> list[Json]:
     texts = {
         "Channels involved": ", ".join(event.channels),
         "Reason": event.reason,
+        "End not seen": event.end_reason,
         "Bed": event.bed,
         "Reviewer's note": event.review.note,
     }

@@ -14,6 +14,7 @@ from ictal.server.events.handlers import EventHandlers
 from ictal.server.events.watch import WatchHandler
 from ictal.server.events.webhooks import WebhookSender
 from ictal.server.jobs import JobPool, Quota
+from ictal.server.live.abandoned import end_abandoned_events
 from ictal.server.live.overdue import report_overdue_streams
 from ictal.server.live.registry import StreamRegistry
 from ictal.server.live.writer import StoreWriter
@@ -65,6 +66,11 @@ class Replica:
     def is_full(self) -> bool:
         return bool(self._database) and self._streams.is_full
 
+    def allow_handover(self, is_allowed: bool) -> None:
+        """Not while clients could not connect again, as when the certificate has expired."""
+        if self._database:
+            self._streams.can_hand_over = is_allowed
+
     async def prepare(self) -> None:
         """Fail at start-up if every call would fail."""
         await self.authenticator.refresh()
@@ -91,7 +97,9 @@ class Replica:
             yield every(1, self._streams.close_unauthorised)
             yield every(1, self._streams.close_taken)
             yield every(1, self.authenticator.refresh)
-            yield every(1, lambda: report_overdue_streams(database, self._settings))
+            yield every(1, self._streams.heartbeat.send)
+            yield every(0.5, lambda: report_overdue_streams(database, self._settings))
+            yield every(1, lambda: end_abandoned_events(database, self._settings))
             yield every(600, lambda: self._expire(database))
             yield every(0.5, self._streams.follow_verdicts)
             yield every(1, self._streams.close_stand_ins)

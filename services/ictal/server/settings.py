@@ -123,8 +123,10 @@ class Settings(BaseSettings):
     max_model_mb: int = Field(64, ge=1, le=512)
 
     checkpoint_interval: float = Field(15, gt=0, le=300)
-    signal_timeout: float = Field(10, gt=0)
-    unassessed_timeout: float = Field(30, gt=0)
+    # These two leave 3 s of the 10 within which watchers must be told.
+    signal_timeout: float = Field(7, gt=0)
+    unassessed_timeout: float = Field(7, gt=0)
+    abandoned_timeout: float = Field(3600, gt=0, le=10**9)
     status_seconds: float = Field(StatusRule.continuous, gt=0)
     status_share: float = Field(StatusRule.hourly_share, gt=0, le=1)
     store_wait: float = Field(1, gt=0)
@@ -150,9 +152,14 @@ class Settings(BaseSettings):
         return StatusRule(self.status_seconds, self.status_share)
 
     @property
+    def replica_timeout(self) -> float:
+        """A replica with no heartbeat for this long is taken for dead."""
+        return max(self.signal_timeout, 5)
+
+    @property
     def owner_timeout(self) -> float:
-        """A connected stream with no checkpoint for this long has lost its replica."""
-        return self.checkpoint_interval + max(self.signal_timeout, 5)
+        """A connected stream with no checkpoint for this long has lost its replica, heartbeat or not."""
+        return self.checkpoint_interval + max(self.signal_timeout, 10)
 
     @model_validator(mode="after")
     def _check_tls(self) -> "Settings":

@@ -28,7 +28,7 @@ from ictal.v1 import model_pb2 as ictal_dot_v1_dot_model__pb2
 from ictal.v1 import signal_pb2 as ictal_dot_v1_dot_signal__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18ictal/v1/detection.proto\x12\x08ictal.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14ictal/v1/event.proto\x1a\x14ictal/v1/model.proto\x1a\x15ictal/v1/signal.proto\"u\n\x10\x44\x65tectionOptions\x12\x12\n\npatient_id\x18\x01 \x01(\t\x12\'\n\x05model\x18\x02 \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12\x0f\n\x07montage\x18\x03 \x01(\t\x12\x13\n\x0bsensitivity\x18\x04 \x01(\t\"e\n\x05Setup\x12\'\n\x05model\x18\x01 \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12\x0f\n\x07montage\x18\x02 \x01(\t\x12\x10\n\x08\x63hannels\x18\x03 \x03(\t\x12\x10\n\x08warnings\x18\x04 \x03(\t\">\n\x0bNotAssessed\x12\r\n\x05onset\x18\x01 \x01(\x01\x12\x10\n\x08\x64uration\x18\x02 \x01(\x01\x12\x0e\n\x06reason\x18\x03 \x01(\t\"-\n\x07Summary\x12\x10\n\x08\x64uration\x18\x01 \x01(\x01\x12\x10\n\x08\x61ssessed\x18\x02 \x01(\x01\"\x9c\x01\n\x08\x46indings\x12\x1e\n\x05setup\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Setup\x12\"\n\x07summary\x18\x02 \x01(\x0b\x32\x11.ictal.v1.Summary\x12\x1f\n\x06\x65vents\x18\x03 \x03(\x0b\x32\x0f.ictal.v1.Event\x12+\n\x0cnot_assessed\x18\x04 \x03(\x0b\x32\x15.ictal.v1.NotAssessed\"v\n\x11\x44\x65tectClipRequest\x12&\n\x06\x66ormat\x18\x01 \x01(\x0b\x32\x16.ictal.v1.SignalFormat\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\"`\n\x12\x44\x65tectClipResponse\x12$\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x12.ictal.v1.Findings\x12\r\n\x05times\x18\x02 \x03(\x01\x12\x15\n\rprobabilities\x18\x03 \x03(\x02\"\xb6\x01\n\nFileHeader\x12+\n\x07options\x18\x01 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\x12\x0c\n\x04size\x18\x02 \x01(\x04\x12\x0c\n\x04unit\x18\x03 \x01(\t\x12\x30\n\x06rename\x18\x04 \x03(\x0b\x32 .ictal.v1.FileHeader.RenameEntry\x1a-\n\x0bRenameEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"S\n\x11\x44\x65tectFileRequest\x12&\n\x06header\x18\x01 \x01(\x0b\x32\x14.ictal.v1.FileHeaderH\x00\x12\x0e\n\x04\x64\x61ta\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\":\n\x12\x44\x65tectFileResponse\x12$\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x12.ictal.v1.Findings\"\x86\x02\n\x04Open\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12&\n\x06\x66ormat\x18\x02 \x01(\x0b\x32\x16.ictal.v1.SignalFormat\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\x12\x0b\n\x03\x62\x65\x64\x18\x04 \x01(\t\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tclient_id\x18\x06 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x07 \x01(\x04\x12\x19\n\x11received_position\x18\x08 \x01(\x04\x12\x1a\n\x12require_checkpoint\x18\t \x01(\x08\"\x1a\n\x06\x46inish\x12\x10\n\x08position\x18\x01 \x01(\x04\"\x87\x01\n\x13\x44\x65tectStreamRequest\x12\x1e\n\x04open\x18\x01 \x01(\x0b\x32\x0e.ictal.v1.OpenH\x00\x12$\n\x07samples\x18\x02 \x01(\x0b\x32\x11.ictal.v1.SamplesH\x00\x12\"\n\x06\x66inish\x18\x03 \x01(\x0b\x32\x10.ictal.v1.FinishH\x00\x42\x06\n\x04step\"T\n\x06Opened\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x17\n\x0fresume_position\x18\x02 \x01(\x04\x12\x1e\n\x05setup\x18\x03 \x01(\x0b\x32\x0f.ictal.v1.Setup\"\xfb\x02\n\x14\x44\x65tectStreamResponse\x12 \n\x06opened\x18\x01 \x01(\x0b\x32\x10.ictal.v1.Opened\x12\x10\n\x08position\x18\x02 \x01(\x04\x12\x1b\n\x13\x63heckpoint_position\x18\x03 \x01(\x04\x12\r\n\x05times\x18\x04 \x03(\x01\x12\x15\n\rprobabilities\x18\x05 \x03(\x02\x12\"\n\x07quality\x18\x06 \x03(\x0e\x32\x11.ictal.v1.Quality\x12 \n\x06\x62urden\x18\x07 \x01(\x0b\x32\x10.ictal.v1.Burden\x12\x1f\n\x06\x65vents\x18\x08 \x03(\x0b\x32\x0f.ictal.v1.Event\x12+\n\x0cnot_assessed\x18\t \x03(\x0b\x32\x15.ictal.v1.NotAssessed\x12\x18\n\x10stored_event_ids\x18\n \x03(\t\x12\"\n\x07summary\x18\x0b \x01(\x0b\x32\x11.ictal.v1.Summary\x12\x1a\n\x12status_epilepticus\x18\x0c \x01(\x08*\x87\x01\n\x07Quality\x12\x17\n\x13QUALITY_UNSPECIFIED\x10\x00\x12\x10\n\x0cQUALITY_GOOD\x10\x01\x12\x13\n\x0fQUALITY_MISSING\x10\x02\x12\x10\n\x0cQUALITY_FLAT\x10\x03\x12\x15\n\x11QUALITY_SATURATED\x10\x04\x12\x13\n\x0fQUALITY_EXTREME\x10\x05\x32\xf9\x01\n\x10\x44\x65tectionService\x12G\n\nDetectClip\x12\x1b.ictal.v1.DetectClipRequest\x1a\x1c.ictal.v1.DetectClipResponse\x12I\n\nDetectFile\x12\x1b.ictal.v1.DetectFileRequest\x1a\x1c.ictal.v1.DetectFileResponse(\x01\x12Q\n\x0c\x44\x65tectStream\x12\x1d.ictal.v1.DetectStreamRequest\x1a\x1e.ictal.v1.DetectStreamResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18ictal/v1/detection.proto\x12\x08ictal.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14ictal/v1/event.proto\x1a\x14ictal/v1/model.proto\x1a\x15ictal/v1/signal.proto\"u\n\x10\x44\x65tectionOptions\x12\x12\n\npatient_id\x18\x01 \x01(\t\x12\'\n\x05model\x18\x02 \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12\x0f\n\x07montage\x18\x03 \x01(\t\x12\x13\n\x0bsensitivity\x18\x04 \x01(\t\"e\n\x05Setup\x12\'\n\x05model\x18\x01 \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12\x0f\n\x07montage\x18\x02 \x01(\t\x12\x10\n\x08\x63hannels\x18\x03 \x03(\t\x12\x10\n\x08warnings\x18\x04 \x03(\t\">\n\x0bNotAssessed\x12\r\n\x05onset\x18\x01 \x01(\x01\x12\x10\n\x08\x64uration\x18\x02 \x01(\x01\x12\x0e\n\x06reason\x18\x03 \x01(\t\">\n\x07Summary\x12\x10\n\x08\x64uration\x18\x01 \x01(\x01\x12\x10\n\x08\x61ssessed\x18\x02 \x01(\x01\x12\x0f\n\x07\x62ridged\x18\x03 \x01(\x01\"\xc7\x01\n\x08\x46indings\x12\x1e\n\x05setup\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Setup\x12\"\n\x07summary\x18\x02 \x01(\x0b\x32\x11.ictal.v1.Summary\x12\x1f\n\x06\x65vents\x18\x03 \x03(\x0b\x32\x0f.ictal.v1.Event\x12+\n\x0cnot_assessed\x18\x04 \x03(\x0b\x32\x15.ictal.v1.NotAssessed\x12)\n\x10technical_events\x18\x05 \x03(\x0b\x32\x0f.ictal.v1.Event\"v\n\x11\x44\x65tectClipRequest\x12&\n\x06\x66ormat\x18\x01 \x01(\x0b\x32\x16.ictal.v1.SignalFormat\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\"`\n\x12\x44\x65tectClipResponse\x12$\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x12.ictal.v1.Findings\x12\r\n\x05times\x18\x02 \x03(\x01\x12\x15\n\rprobabilities\x18\x03 \x03(\x02\"\xb6\x01\n\nFileHeader\x12+\n\x07options\x18\x01 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\x12\x0c\n\x04size\x18\x02 \x01(\x04\x12\x0c\n\x04unit\x18\x03 \x01(\t\x12\x30\n\x06rename\x18\x04 \x03(\x0b\x32 .ictal.v1.FileHeader.RenameEntry\x1a-\n\x0bRenameEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"S\n\x11\x44\x65tectFileRequest\x12&\n\x06header\x18\x01 \x01(\x0b\x32\x14.ictal.v1.FileHeaderH\x00\x12\x0e\n\x04\x64\x61ta\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\":\n\x12\x44\x65tectFileResponse\x12$\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x12.ictal.v1.Findings\"\xb1\x02\n\x04Open\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12&\n\x06\x66ormat\x18\x02 \x01(\x0b\x32\x16.ictal.v1.SignalFormat\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.ictal.v1.DetectionOptions\x12\x0b\n\x03\x62\x65\x64\x18\x04 \x01(\t\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tclient_id\x18\x06 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x07 \x01(\x04\x12\x19\n\x11received_position\x18\x08 \x01(\x04\x12\x1a\n\x12require_checkpoint\x18\t \x01(\x08\x12)\n\x0bstart_basis\x18\n \x01(\x0e\x32\x14.ictal.v1.StartBasis\"\x1a\n\x06\x46inish\x12\x10\n\x08position\x18\x01 \x01(\x04\"\x87\x01\n\x13\x44\x65tectStreamRequest\x12\x1e\n\x04open\x18\x01 \x01(\x0b\x32\x0e.ictal.v1.OpenH\x00\x12$\n\x07samples\x18\x02 \x01(\x0b\x32\x11.ictal.v1.SamplesH\x00\x12\"\n\x06\x66inish\x18\x03 \x01(\x0b\x32\x10.ictal.v1.FinishH\x00\x42\x06\n\x04step\"\x91\x01\n\x06Opened\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x17\n\x0fresume_position\x18\x02 \x01(\x04\x12\x1e\n\x05setup\x18\x03 \x01(\x0b\x32\x0f.ictal.v1.Setup\x12.\n\nstart_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0b\n\x03\x62\x65\x64\x18\x05 \x01(\t\"\x9e\x03\n\x14\x44\x65tectStreamResponse\x12 \n\x06opened\x18\x01 \x01(\x0b\x32\x10.ictal.v1.Opened\x12\x10\n\x08position\x18\x02 \x01(\x04\x12\x1b\n\x13\x63heckpoint_position\x18\x03 \x01(\x04\x12\r\n\x05times\x18\x04 \x03(\x01\x12\x15\n\rprobabilities\x18\x05 \x03(\x02\x12\"\n\x07quality\x18\x06 \x03(\x0e\x32\x11.ictal.v1.Quality\x12 \n\x06\x62urden\x18\x07 \x01(\x0b\x32\x10.ictal.v1.Burden\x12\x1f\n\x06\x65vents\x18\x08 \x03(\x0b\x32\x0f.ictal.v1.Event\x12+\n\x0cnot_assessed\x18\t \x03(\x0b\x32\x15.ictal.v1.NotAssessed\x12\x18\n\x10stored_event_ids\x18\n \x03(\t\x12\"\n\x07summary\x18\x0b \x01(\x0b\x32\x11.ictal.v1.Summary\x12\x1a\n\x12status_epilepticus\x18\x0c \x01(\x08\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x0f\n\x07\x62ridged\x18\x0e \x01(\x01*\x87\x01\n\x07Quality\x12\x17\n\x13QUALITY_UNSPECIFIED\x10\x00\x12\x10\n\x0cQUALITY_GOOD\x10\x01\x12\x13\n\x0fQUALITY_MISSING\x10\x02\x12\x10\n\x0cQUALITY_FLAT\x10\x03\x12\x15\n\x11QUALITY_SATURATED\x10\x04\x12\x13\n\x0fQUALITY_EXTREME\x10\x05*]\n\nStartBasis\x12\x1b\n\x17START_BASIS_UNSPECIFIED\x10\x00\x12\x19\n\x15START_BASIS_RECORDING\x10\x01\x12\x17\n\x13START_BASIS_OPENING\x10\x02\x32\xf9\x01\n\x10\x44\x65tectionService\x12G\n\nDetectClip\x12\x1b.ictal.v1.DetectClipRequest\x1a\x1c.ictal.v1.DetectClipResponse\x12I\n\nDetectFile\x12\x1b.ictal.v1.DetectFileRequest\x1a\x1c.ictal.v1.DetectFileResponse(\x01\x12Q\n\x0c\x44\x65tectStream\x12\x1d.ictal.v1.DetectStreamRequest\x1a\x1e.ictal.v1.DetectStreamResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,8 +37,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FILEHEADER_RENAMEENTRY']._loaded_options = None
   _globals['_FILEHEADER_RENAMEENTRY']._serialized_options = b'8\001'
-  _globals['_QUALITY']._serialized_start=2078
-  _globals['_QUALITY']._serialized_end=2213
+  _globals['_QUALITY']._serialized_start=2278
+  _globals['_QUALITY']._serialized_end=2413
+  _globals['_STARTBASIS']._serialized_start=2415
+  _globals['_STARTBASIS']._serialized_end=2508
   _globals['_DETECTIONOPTIONS']._serialized_start=138
   _globals['_DETECTIONOPTIONS']._serialized_end=255
   _globals['_SETUP']._serialized_start=257
@@ -46,31 +48,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_NOTASSESSED']._serialized_start=360
   _globals['_NOTASSESSED']._serialized_end=422
   _globals['_SUMMARY']._serialized_start=424
-  _globals['_SUMMARY']._serialized_end=469
-  _globals['_FINDINGS']._serialized_start=472
-  _globals['_FINDINGS']._serialized_end=628
-  _globals['_DETECTCLIPREQUEST']._serialized_start=630
-  _globals['_DETECTCLIPREQUEST']._serialized_end=748
-  _globals['_DETECTCLIPRESPONSE']._serialized_start=750
-  _globals['_DETECTCLIPRESPONSE']._serialized_end=846
-  _globals['_FILEHEADER']._serialized_start=849
-  _globals['_FILEHEADER']._serialized_end=1031
-  _globals['_FILEHEADER_RENAMEENTRY']._serialized_start=986
-  _globals['_FILEHEADER_RENAMEENTRY']._serialized_end=1031
-  _globals['_DETECTFILEREQUEST']._serialized_start=1033
-  _globals['_DETECTFILEREQUEST']._serialized_end=1116
-  _globals['_DETECTFILERESPONSE']._serialized_start=1118
-  _globals['_DETECTFILERESPONSE']._serialized_end=1176
-  _globals['_OPEN']._serialized_start=1179
-  _globals['_OPEN']._serialized_end=1441
-  _globals['_FINISH']._serialized_start=1443
-  _globals['_FINISH']._serialized_end=1469
-  _globals['_DETECTSTREAMREQUEST']._serialized_start=1472
-  _globals['_DETECTSTREAMREQUEST']._serialized_end=1607
-  _globals['_OPENED']._serialized_start=1609
-  _globals['_OPENED']._serialized_end=1693
-  _globals['_DETECTSTREAMRESPONSE']._serialized_start=1696
-  _globals['_DETECTSTREAMRESPONSE']._serialized_end=2075
-  _globals['_DETECTIONSERVICE']._serialized_start=2216
-  _globals['_DETECTIONSERVICE']._serialized_end=2465
+  _globals['_SUMMARY']._serialized_end=486
+  _globals['_FINDINGS']._serialized_start=489
+  _globals['_FINDINGS']._serialized_end=688
+  _globals['_DETECTCLIPREQUEST']._serialized_start=690
+  _globals['_DETECTCLIPREQUEST']._serialized_end=808
+  _globals['_DETECTCLIPRESPONSE']._serialized_start=810
+  _globals['_DETECTCLIPRESPONSE']._serialized_end=906
+  _globals['_FILEHEADER']._serialized_start=909
+  _globals['_FILEHEADER']._serialized_end=1091
+  _globals['_FILEHEADER_RENAMEENTRY']._serialized_start=1046
+  _globals['_FILEHEADER_RENAMEENTRY']._serialized_end=1091
+  _globals['_DETECTFILEREQUEST']._serialized_start=1093
+  _globals['_DETECTFILEREQUEST']._serialized_end=1176
+  _globals['_DETECTFILERESPONSE']._serialized_start=1178
+  _globals['_DETECTFILERESPONSE']._serialized_end=1236
+  _globals['_OPEN']._serialized_start=1239
+  _globals['_OPEN']._serialized_end=1544
+  _globals['_FINISH']._serialized_start=1546
+  _globals['_FINISH']._serialized_end=1572
+  _globals['_DETECTSTREAMREQUEST']._serialized_start=1575
+  _globals['_DETECTSTREAMREQUEST']._serialized_end=1710
+  _globals['_OPENED']._serialized_start=1713
+  _globals['_OPENED']._serialized_end=1858
+  _globals['_DETECTSTREAMRESPONSE']._serialized_start=1861
+  _globals['_DETECTSTREAMRESPONSE']._serialized_end=2275
+  _globals['_DETECTIONSERVICE']._serialized_start=2511
+  _globals['_DETECTIONSERVICE']._serialized_end=2760
 # @@protoc_insertion_point(module_scope)

@@ -59,6 +59,30 @@ QUALITY_EXTREME: Quality.ValueType  # 5
 """Too large to be EEG, as from a loose electrode."""
 Global___Quality: _TypeAlias = Quality  # noqa: Y015
 
+class _StartBasis:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _StartBasisEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_StartBasis.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    START_BASIS_UNSPECIFIED: _StartBasis.ValueType  # 0
+    """The server decides: a time with a fraction of a second, within 2 minutes of its clock, is the time of opening."""
+    START_BASIS_RECORDING: _StartBasis.ValueType  # 1
+    """The recording's own start. A resume with another is refused."""
+    START_BASIS_OPENING: _StartBasis.ValueType  # 2
+    """Only the time of opening. A resume keeps the first, and the client leaves a gap for any outage."""
+
+class StartBasis(_StartBasis, metaclass=_StartBasisEnumTypeWrapper):
+    """What Open.start_time stands for."""
+
+START_BASIS_UNSPECIFIED: StartBasis.ValueType  # 0
+"""The server decides: a time with a fraction of a second, within 2 minutes of its clock, is the time of opening."""
+START_BASIS_RECORDING: StartBasis.ValueType  # 1
+"""The recording's own start. A resume with another is refused."""
+START_BASIS_OPENING: StartBasis.ValueType  # 2
+"""Only the time of opening. A resume keeps the first, and the client leaves a gap for any outage."""
+Global___StartBasis: _TypeAlias = StartBasis  # noqa: Y015
+
 @_typing.final
 class DetectionOptions(_message.Message):
     """How to detect. Every field may be left out."""
@@ -173,19 +197,23 @@ class Summary(_message.Message):
 
     DURATION_FIELD_NUMBER: _builtins.int
     ASSESSED_FIELD_NUMBER: _builtins.int
+    BRIDGED_FIELD_NUMBER: _builtins.int
     duration: _builtins.float
     """Seconds, gaps included."""
     assessed: _builtins.float
     """Seconds that were assessed."""
+    bridged: _builtins.float
+    """Seconds of the assessed time in which briefly lost samples were filled in."""
     def __init__(
         self,
         *,
         duration: _builtins.float = ...,
         assessed: _builtins.float = ...,
+        bridged: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed", b"assessed", "duration", b"duration"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed", b"assessed", "bridged", b"bridged", "duration", b"duration"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -201,6 +229,7 @@ class Findings(_message.Message):
     SUMMARY_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
     NOT_ASSESSED_FIELD_NUMBER: _builtins.int
+    TECHNICAL_EVENTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def setup(self) -> Global___Setup:
         """How the server set about it."""
@@ -217,6 +246,10 @@ class Findings(_message.Message):
     def not_assessed(self) -> _containers.RepeatedCompositeFieldContainer[Global___NotAssessed]:
         """Time that was not assessed."""
 
+    @_builtins.property
+    def technical_events(self) -> _containers.RepeatedCompositeFieldContainer[_event_pb2.Event]:
+        """Lost electrodes, and time that was mostly not assessed, by onset. None is a seizure."""
+
     def __init__(
         self,
         *,
@@ -224,10 +257,11 @@ class Findings(_message.Message):
         summary: Global___Summary | None = ...,
         events: _abc.Iterable[_event_pb2.Event] | None = ...,
         not_assessed: _abc.Iterable[Global___NotAssessed] | None = ...,
+        technical_events: _abc.Iterable[_event_pb2.Event] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["setup", b"setup", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "not_assessed", b"not_assessed", "setup", b"setup", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "not_assessed", b"not_assessed", "setup", b"setup", "summary", b"summary", "technical_events", b"technical_events"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -430,10 +464,11 @@ class Open(_message.Message):
     ATTEMPT_FIELD_NUMBER: _builtins.int
     RECEIVED_POSITION_FIELD_NUMBER: _builtins.int
     REQUIRE_CHECKPOINT_FIELD_NUMBER: _builtins.int
+    START_BASIS_FIELD_NUMBER: _builtins.int
     stream_id: _builtins.str
     """Names one recording within the hospital, in up to 128 characters; a UUID is best. If empty, the server makes one."""
     bed: _builtins.str
-    """Where the patient lies, up to 128 characters. Copied to events."""
+    """Where the patient lies, up to 128 characters. Copied to events. Must stay the same on resuming."""
     client_id: _builtins.str
     """A random name, up to 128 characters, that the client keeps across its reconnections. Optional."""
     attempt: _builtins.int
@@ -444,6 +479,8 @@ class Open(_message.Message):
     """If the database is away, fail with UNAVAILABLE. Otherwise the stream then begins without its checkpoint: alarms
     go out, but the patient's background and burden start anew. Set it for the first seconds of trying to resume.
     """
+    start_basis: Global___StartBasis.ValueType
+    """What start_time stands for."""
     @_builtins.property
     def format(self) -> _signal_pb2.SignalFormat:
         """What the samples mean. Channels and rate must stay the same on resuming."""
@@ -454,7 +491,7 @@ class Open(_message.Message):
 
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
-        """The clock time of position 0. If absent, when the stream was first opened."""
+        """The clock time of position 0. If absent, when the stream was first opened. See start_basis for resuming."""
 
     def __init__(
         self,
@@ -468,10 +505,11 @@ class Open(_message.Message):
         attempt: _builtins.int = ...,
         received_position: _builtins.int = ...,
         require_checkpoint: _builtins.bool = ...,
+        start_basis: Global___StartBasis.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "options", b"options", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "bed", b"bed", "client_id", b"client_id", "format", b"format", "options", b"options", "received_position", b"received_position", "require_checkpoint", b"require_checkpoint", "start_time", b"start_time", "stream_id", b"stream_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "bed", b"bed", "client_id", b"client_id", "format", b"format", "options", b"options", "received_position", b"received_position", "require_checkpoint", b"require_checkpoint", "start_basis", b"start_basis", "start_time", b"start_time", "stream_id", b"stream_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -546,13 +584,21 @@ class Opened(_message.Message):
     STREAM_ID_FIELD_NUMBER: _builtins.int
     RESUME_POSITION_FIELD_NUMBER: _builtins.int
     SETUP_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    BED_FIELD_NUMBER: _builtins.int
     stream_id: _builtins.str
     """The stream's name."""
     resume_position: _builtins.int
     """Samples per channel that the server already accounts for: send from here on."""
+    bed: _builtins.str
+    """The bed, as first stored."""
     @_builtins.property
     def setup(self) -> Global___Setup:
         """How the server set about it."""
+
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """The clock time of position 0, as first stored."""
 
     def __init__(
         self,
@@ -560,10 +606,12 @@ class Opened(_message.Message):
         stream_id: _builtins.str = ...,
         resume_position: _builtins.int = ...,
         setup: Global___Setup | None = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        bed: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["setup", b"setup"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["setup", b"setup", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["resume_position", b"resume_position", "setup", b"setup", "stream_id", b"stream_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bed", b"bed", "resume_position", b"resume_position", "setup", b"setup", "start_time", b"start_time", "stream_id", b"stream_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -571,7 +619,9 @@ Global___Opened: _TypeAlias = Opened  # noqa: Y015
 
 @_typing.final
 class DetectStreamResponse(_message.Message):
-    """What is new on a stream. One comes about every second, empty if need be, so 3 seconds of silence mean a dead server."""
+    """What is new on a stream. One comes about every second, empty if need be, so 3 seconds of silence mean a dead server.
+    A server whose scoring of the stream has stalled says so in an event, and then falls silent too.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -587,12 +637,16 @@ class DetectStreamResponse(_message.Message):
     STORED_EVENT_IDS_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     STATUS_EPILEPTICUS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    BRIDGED_FIELD_NUMBER: _builtins.int
     position: _builtins.int
     """Samples per channel that have been processed, gaps included."""
     checkpoint_position: _builtins.int
     """Samples per channel that are safe in a checkpoint. The client may forget those before this position."""
     status_epilepticus: _builtins.bool
     """Whether suspected status epilepticus stands at the newest window. False without a new window."""
+    bridged: _builtins.float
+    """As Summary.bridged, for the recording so far. 0 without a new window."""
     @_builtins.property
     def opened(self) -> Global___Opened:
         """Present in the first response, and only there."""
@@ -629,6 +683,10 @@ class DetectStreamResponse(_message.Message):
     def summary(self) -> Global___Summary:
         """The answer to Finish, in the last response."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """New doubts that a person should see, such as a wrong unit. Each comes once on a connection."""
+
     def __init__(
         self,
         *,
@@ -644,10 +702,12 @@ class DetectStreamResponse(_message.Message):
         stored_event_ids: _abc.Iterable[_builtins.str] | None = ...,
         summary: Global___Summary | None = ...,
         status_epilepticus: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        bridged: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["burden", b"burden", "opened", b"opened", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["burden", b"burden", "checkpoint_position", b"checkpoint_position", "events", b"events", "not_assessed", b"not_assessed", "opened", b"opened", "position", b"position", "probabilities", b"probabilities", "quality", b"quality", "status_epilepticus", b"status_epilepticus", "stored_event_ids", b"stored_event_ids", "summary", b"summary", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bridged", b"bridged", "burden", b"burden", "checkpoint_position", b"checkpoint_position", "events", b"events", "not_assessed", b"not_assessed", "opened", b"opened", "position", b"position", "probabilities", b"probabilities", "quality", b"quality", "status_epilepticus", b"status_epilepticus", "stored_event_ids", b"stored_event_ids", "summary", b"summary", "times", b"times", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

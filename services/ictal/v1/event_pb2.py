@@ -26,17 +26,17 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from ictal.v1 import model_pb2 as ictal_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14ictal/v1/event.proto\x12\x08ictal.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14ictal/v1/model.proto\"9\n\x06\x42urden\x12\x16\n\x0elast_5_minutes\x18\x01 \x01(\x01\x12\x17\n\x0flast_60_minutes\x18\x02 \x01(\x01\"Y\n\x06Review\x12\x10\n\x08reviewer\x18\x01 \x01(\t\x12\x0c\n\x04note\x18\x02 \x01(\t\x12/\n\x0breview_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x83\x01\n\x0cReviewRecord\x12\"\n\x07verdict\x18\x01 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12\x10\n\x08reviewer\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12/\n\x0breview_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb3\x04\n\x05\x45vent\x12\n\n\x02id\x18\x01 \x01(\t\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.ictal.v1.EventKind\x12\x11\n\tstream_id\x18\x03 \x01(\t\x12\x12\n\npatient_id\x18\x04 \x01(\t\x12\x0b\n\x03\x62\x65\x64\x18\x05 \x01(\t\x12\r\n\x05onset\x18\x06 \x01(\x01\x12\x10\n\x08\x64uration\x18\x07 \x01(\x01\x12\r\n\x05\x65nded\x18\x08 \x01(\x08\x12\x12\n\nalarm_time\x18\t \x01(\x01\x12\x12\n\nconfidence\x18\n \x01(\x01\x12\x10\n\x08\x63hannels\x18\x0b \x03(\t\x12 \n\x06\x62urden\x18\x0c \x01(\x0b\x32\x10.ictal.v1.Burden\x12\x0e\n\x06reason\x18\r \x01(\t\x12\'\n\x05model\x18\x0e \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12.\n\nonset_time\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x10 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06stored\x18\x11 \x01(\x08\x12\"\n\x07verdict\x18\x12 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12 \n\x06review\x18\x13 \x01(\x0b\x32\x10.ictal.v1.Review\x12\'\n\x07reviews\x18\x14 \x03(\x0b\x32\x16.ictal.v1.ReviewRecord\x12\x11\n\tcontinues\x18\x15 \x01(\t\x12\x0f\n\x07\x61mended\x18\x16 \x01(\x08\"\xe0\x01\n\x0b\x45ventFilter\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x12\n\npatient_id\x18\x02 \x01(\t\x12\x0b\n\x03\x62\x65\x64\x18\x03 \x01(\t\x12\"\n\x05kinds\x18\x04 \x03(\x0e\x32\x13.ictal.v1.EventKind\x12#\n\x08verdicts\x18\x05 \x03(\x0e\x32\x11.ictal.v1.Verdict\x12)\n\x05since\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"a\n\x11ListEventsRequest\x12%\n\x06\x66ilter\x18\x01 \x01(\x0b\x32\x15.ictal.v1.EventFilter\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\"^\n\x12ListEventsResponse\x12\x1f\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x0f.ictal.v1.Event\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\t\"\x1d\n\x0fGetEventRequest\x12\n\n\x02id\x18\x01 \x01(\t\"2\n\x10GetEventResponse\x12\x1e\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Event\"K\n\x12WatchEventsRequest\x12%\n\x06\x66ilter\x18\x01 \x01(\x0b\x32\x15.ictal.v1.EventFilter\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\t\"a\n\x13WatchEventsResponse\x12\x1f\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x0f.ictal.v1.Event\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\t\x12\x19\n\x11store_unavailable\x18\x03 \x01(\x08\"d\n\x12ReviewEventRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\"\n\x07verdict\x18\x02 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12\x10\n\x08reviewer\x18\x03 \x01(\t\x12\x0c\n\x04note\x18\x04 \x01(\t\"5\n\x13ReviewEventResponse\x12\x1e\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Event*\x9b\x01\n\tEventKind\x12\x1a\n\x16\x45VENT_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12\x45VENT_KIND_SEIZURE\x10\x01\x12!\n\x1d\x45VENT_KIND_STATUS_EPILEPTICUS\x10\x02\x12\x1a\n\x16\x45VENT_KIND_SIGNAL_LOST\x10\x03\x12\x1b\n\x17\x45VENT_KIND_NOT_ASSESSED\x10\x04*g\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x15\n\x11VERDICT_SUSPECTED\x10\x01\x12\x15\n\x11VERDICT_CONFIRMED\x10\x02\x12\x15\n\x11VERDICT_DISMISSED\x10\x03\x32\xb4\x02\n\x0c\x45ventService\x12G\n\nListEvents\x12\x1b.ictal.v1.ListEventsRequest\x1a\x1c.ictal.v1.ListEventsResponse\x12\x41\n\x08GetEvent\x12\x19.ictal.v1.GetEventRequest\x1a\x1a.ictal.v1.GetEventResponse\x12L\n\x0bWatchEvents\x12\x1c.ictal.v1.WatchEventsRequest\x1a\x1d.ictal.v1.WatchEventsResponse0\x01\x12J\n\x0bReviewEvent\x12\x1c.ictal.v1.ReviewEventRequest\x1a\x1d.ictal.v1.ReviewEventResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14ictal/v1/event.proto\x12\x08ictal.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14ictal/v1/model.proto\"9\n\x06\x42urden\x12\x16\n\x0elast_5_minutes\x18\x01 \x01(\x01\x12\x17\n\x0flast_60_minutes\x18\x02 \x01(\x01\"Y\n\x06Review\x12\x10\n\x08reviewer\x18\x01 \x01(\t\x12\x0c\n\x04note\x18\x02 \x01(\t\x12/\n\x0breview_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x83\x01\n\x0cReviewRecord\x12\"\n\x07verdict\x18\x01 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12\x10\n\x08reviewer\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12/\n\x0breview_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xc7\x04\n\x05\x45vent\x12\n\n\x02id\x18\x01 \x01(\t\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.ictal.v1.EventKind\x12\x11\n\tstream_id\x18\x03 \x01(\t\x12\x12\n\npatient_id\x18\x04 \x01(\t\x12\x0b\n\x03\x62\x65\x64\x18\x05 \x01(\t\x12\r\n\x05onset\x18\x06 \x01(\x01\x12\x10\n\x08\x64uration\x18\x07 \x01(\x01\x12\r\n\x05\x65nded\x18\x08 \x01(\x08\x12\x12\n\nalarm_time\x18\t \x01(\x01\x12\x12\n\nconfidence\x18\n \x01(\x01\x12\x10\n\x08\x63hannels\x18\x0b \x03(\t\x12 \n\x06\x62urden\x18\x0c \x01(\x0b\x32\x10.ictal.v1.Burden\x12\x0e\n\x06reason\x18\r \x01(\t\x12\'\n\x05model\x18\x0e \x01(\x0b\x32\x18.ictal.v1.ModelReference\x12.\n\nonset_time\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x10 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06stored\x18\x11 \x01(\x08\x12\"\n\x07verdict\x18\x12 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12 \n\x06review\x18\x13 \x01(\x0b\x32\x10.ictal.v1.Review\x12\'\n\x07reviews\x18\x14 \x03(\x0b\x32\x16.ictal.v1.ReviewRecord\x12\x11\n\tcontinues\x18\x15 \x01(\t\x12\x0f\n\x07\x61mended\x18\x16 \x01(\x08\x12\x12\n\nend_reason\x18\x17 \x01(\t\"\xe0\x01\n\x0b\x45ventFilter\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x12\n\npatient_id\x18\x02 \x01(\t\x12\x0b\n\x03\x62\x65\x64\x18\x03 \x01(\t\x12\"\n\x05kinds\x18\x04 \x03(\x0e\x32\x13.ictal.v1.EventKind\x12#\n\x08verdicts\x18\x05 \x03(\x0e\x32\x11.ictal.v1.Verdict\x12)\n\x05since\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"a\n\x11ListEventsRequest\x12%\n\x06\x66ilter\x18\x01 \x01(\x0b\x32\x15.ictal.v1.EventFilter\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\"^\n\x12ListEventsResponse\x12\x1f\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x0f.ictal.v1.Event\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\t\"\x1d\n\x0fGetEventRequest\x12\n\n\x02id\x18\x01 \x01(\t\"2\n\x10GetEventResponse\x12\x1e\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Event\"K\n\x12WatchEventsRequest\x12%\n\x06\x66ilter\x18\x01 \x01(\x0b\x32\x15.ictal.v1.EventFilter\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\t\"a\n\x13WatchEventsResponse\x12\x1f\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x0f.ictal.v1.Event\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\t\x12\x19\n\x11store_unavailable\x18\x03 \x01(\x08\"d\n\x12ReviewEventRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\"\n\x07verdict\x18\x02 \x01(\x0e\x32\x11.ictal.v1.Verdict\x12\x10\n\x08reviewer\x18\x03 \x01(\t\x12\x0c\n\x04note\x18\x04 \x01(\t\"5\n\x13ReviewEventResponse\x12\x1e\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x0f.ictal.v1.Event*\xdf\x01\n\tEventKind\x12\x1a\n\x16\x45VENT_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12\x45VENT_KIND_SEIZURE\x10\x01\x12!\n\x1d\x45VENT_KIND_STATUS_EPILEPTICUS\x10\x02\x12\x1a\n\x16\x45VENT_KIND_SIGNAL_LOST\x10\x03\x12\x1b\n\x17\x45VENT_KIND_NOT_ASSESSED\x10\x04\x12\x1e\n\x1a\x45VENT_KIND_ELECTRODES_LOST\x10\x05\x12\"\n\x1e\x45VENT_KIND_MOSTLY_NOT_ASSESSED\x10\x06*g\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x15\n\x11VERDICT_SUSPECTED\x10\x01\x12\x15\n\x11VERDICT_CONFIRMED\x10\x02\x12\x15\n\x11VERDICT_DISMISSED\x10\x03\x32\xb4\x02\n\x0c\x45ventService\x12G\n\nListEvents\x12\x1b.ictal.v1.ListEventsRequest\x1a\x1c.ictal.v1.ListEventsResponse\x12\x41\n\x08GetEvent\x12\x19.ictal.v1.GetEventRequest\x1a\x1a.ictal.v1.GetEventResponse\x12L\n\x0bWatchEvents\x12\x1c.ictal.v1.WatchEventsRequest\x1a\x1d.ictal.v1.WatchEventsResponse0\x01\x12J\n\x0bReviewEvent\x12\x1c.ictal.v1.ReviewEventRequest\x1a\x1d.ictal.v1.ReviewEventResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'ictal.v1.event_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_EVENTKIND']._serialized_start=1778
-  _globals['_EVENTKIND']._serialized_end=1933
-  _globals['_VERDICT']._serialized_start=1935
-  _globals['_VERDICT']._serialized_end=2038
+  _globals['_EVENTKIND']._serialized_start=1798
+  _globals['_EVENTKIND']._serialized_end=2021
+  _globals['_VERDICT']._serialized_start=2023
+  _globals['_VERDICT']._serialized_end=2126
   _globals['_BURDEN']._serialized_start=89
   _globals['_BURDEN']._serialized_end=146
   _globals['_REVIEW']._serialized_start=148
@@ -44,25 +44,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REVIEWRECORD']._serialized_start=240
   _globals['_REVIEWRECORD']._serialized_end=371
   _globals['_EVENT']._serialized_start=374
-  _globals['_EVENT']._serialized_end=937
-  _globals['_EVENTFILTER']._serialized_start=940
-  _globals['_EVENTFILTER']._serialized_end=1164
-  _globals['_LISTEVENTSREQUEST']._serialized_start=1166
-  _globals['_LISTEVENTSREQUEST']._serialized_end=1263
-  _globals['_LISTEVENTSRESPONSE']._serialized_start=1265
-  _globals['_LISTEVENTSRESPONSE']._serialized_end=1359
-  _globals['_GETEVENTREQUEST']._serialized_start=1361
-  _globals['_GETEVENTREQUEST']._serialized_end=1390
-  _globals['_GETEVENTRESPONSE']._serialized_start=1392
-  _globals['_GETEVENTRESPONSE']._serialized_end=1442
-  _globals['_WATCHEVENTSREQUEST']._serialized_start=1444
-  _globals['_WATCHEVENTSREQUEST']._serialized_end=1519
-  _globals['_WATCHEVENTSRESPONSE']._serialized_start=1521
-  _globals['_WATCHEVENTSRESPONSE']._serialized_end=1618
-  _globals['_REVIEWEVENTREQUEST']._serialized_start=1620
-  _globals['_REVIEWEVENTREQUEST']._serialized_end=1720
-  _globals['_REVIEWEVENTRESPONSE']._serialized_start=1722
-  _globals['_REVIEWEVENTRESPONSE']._serialized_end=1775
-  _globals['_EVENTSERVICE']._serialized_start=2041
-  _globals['_EVENTSERVICE']._serialized_end=2349
+  _globals['_EVENT']._serialized_end=957
+  _globals['_EVENTFILTER']._serialized_start=960
+  _globals['_EVENTFILTER']._serialized_end=1184
+  _globals['_LISTEVENTSREQUEST']._serialized_start=1186
+  _globals['_LISTEVENTSREQUEST']._serialized_end=1283
+  _globals['_LISTEVENTSRESPONSE']._serialized_start=1285
+  _globals['_LISTEVENTSRESPONSE']._serialized_end=1379
+  _globals['_GETEVENTREQUEST']._serialized_start=1381
+  _globals['_GETEVENTREQUEST']._serialized_end=1410
+  _globals['_GETEVENTRESPONSE']._serialized_start=1412
+  _globals['_GETEVENTRESPONSE']._serialized_end=1462
+  _globals['_WATCHEVENTSREQUEST']._serialized_start=1464
+  _globals['_WATCHEVENTSREQUEST']._serialized_end=1539
+  _globals['_WATCHEVENTSRESPONSE']._serialized_start=1541
+  _globals['_WATCHEVENTSRESPONSE']._serialized_end=1638
+  _globals['_REVIEWEVENTREQUEST']._serialized_start=1640
+  _globals['_REVIEWEVENTREQUEST']._serialized_end=1740
+  _globals['_REVIEWEVENTRESPONSE']._serialized_start=1742
+  _globals['_REVIEWEVENTRESPONSE']._serialized_end=1795
+  _globals['_EVENTSERVICE']._serialized_start=2129
+  _globals['_EVENTSERVICE']._serialized_end=2437
 # @@protoc_insertion_point(module_scope)

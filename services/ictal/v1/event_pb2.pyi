@@ -36,10 +36,14 @@ class _EventKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EventKind.V
     EVENT_KIND_SIGNAL_LOST: _EventKind.ValueType  # 3
     """An unfinished stream has stopped sending. Ends when samples arrive again."""
     EVENT_KIND_NOT_ASSESSED: _EventKind.ValueType  # 4
-    """Samples arrive but cannot be assessed, because of bad electrodes or a failing plugin."""
+    """Samples arrive but cannot be assessed, because of bad electrodes, a failing plugin or stalled scoring."""
+    EVENT_KIND_ELECTRODES_LOST: _EventKind.ValueType  # 5
+    """The electrodes in `channels` have given no usable signal for about a minute. The others are still assessed."""
+    EVENT_KIND_MOSTLY_NOT_ASSESSED: _EventKind.ValueType  # 6
+    """The signal comes and goes, and over half of the last 3 minutes was not assessed."""
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
-    """What an event tells of."""
+    """What an event tells of. More kinds may be added: show one that you do not know as a technical notice."""
 
 EVENT_KIND_UNSPECIFIED: EventKind.ValueType  # 0
 """Never sent."""
@@ -50,7 +54,11 @@ EVENT_KIND_STATUS_EPILEPTICUS: EventKind.ValueType  # 2
 EVENT_KIND_SIGNAL_LOST: EventKind.ValueType  # 3
 """An unfinished stream has stopped sending. Ends when samples arrive again."""
 EVENT_KIND_NOT_ASSESSED: EventKind.ValueType  # 4
-"""Samples arrive but cannot be assessed, because of bad electrodes or a failing plugin."""
+"""Samples arrive but cannot be assessed, because of bad electrodes, a failing plugin or stalled scoring."""
+EVENT_KIND_ELECTRODES_LOST: EventKind.ValueType  # 5
+"""The electrodes in `channels` have given no usable signal for about a minute. The others are still assessed."""
+EVENT_KIND_MOSTLY_NOT_ASSESSED: EventKind.ValueType  # 6
+"""The signal comes and goes, and over half of the last 3 minutes was not assessed."""
 Global___EventKind: _TypeAlias = EventKind  # noqa: Y015
 
 class _Verdict:
@@ -203,6 +211,7 @@ class Event(_message.Message):
     REVIEWS_FIELD_NUMBER: _builtins.int
     CONTINUES_FIELD_NUMBER: _builtins.int
     AMENDED_FIELD_NUMBER: _builtins.int
+    END_REASON_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The same on every replica and in every replay. Empty for clips and files, whose events are not stored."""
     kind: Global___EventKind.ValueType
@@ -233,9 +242,11 @@ class Event(_message.Message):
     """Set if this is what went on for a minute after a verdict: the id of the event with which the alarm began."""
     amended: _builtins.bool
     """Whether it changed again after it had both ended and been given a verdict."""
+    end_reason: _builtins.str
+    """Set if its end was not seen, so it may have gone on: "bed monitored again", "stream abandoned" or "interrupted"."""
     @_builtins.property
     def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The channels involved, for seizures."""
+        """The channels involved in a seizure, or the electrodes that are lost."""
 
     @_builtins.property
     def burden(self) -> Global___Burden:
@@ -286,10 +297,11 @@ class Event(_message.Message):
         reviews: _abc.Iterable[Global___ReviewRecord] | None = ...,
         continues: _builtins.str = ...,
         amended: _builtins.bool = ...,
+        end_reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["burden", b"burden", "create_time", b"create_time", "model", b"model", "onset_time", b"onset_time", "review", b"review"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_time", b"alarm_time", "amended", b"amended", "bed", b"bed", "burden", b"burden", "channels", b"channels", "confidence", b"confidence", "continues", b"continues", "create_time", b"create_time", "duration", b"duration", "ended", b"ended", "id", b"id", "kind", b"kind", "model", b"model", "onset", b"onset", "onset_time", b"onset_time", "patient_id", b"patient_id", "reason", b"reason", "review", b"review", "reviews", b"reviews", "stored", b"stored", "stream_id", b"stream_id", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_time", b"alarm_time", "amended", b"amended", "bed", b"bed", "burden", b"burden", "channels", b"channels", "confidence", b"confidence", "continues", b"continues", "create_time", b"create_time", "duration", b"duration", "end_reason", b"end_reason", "ended", b"ended", "id", b"id", "kind", b"kind", "model", b"model", "onset", b"onset", "onset_time", b"onset_time", "patient_id", b"patient_id", "reason", b"reason", "review", b"review", "reviews", b"reviews", "stored", b"stored", "stream_id", b"stream_id", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -499,7 +511,9 @@ class WatchEventsResponse(_message.Message):
     cursor: _builtins.str
     """Where to resume once these events are dealt with."""
     store_unavailable: _builtins.bool
-    """The database is away. Until it returns, only events of this replica's own streams arrive, marked as not stored."""
+    """This replica cannot follow the database, so this response is no sign that the beds are well. Until it can, only
+    events of its own streams arrive, marked as not stored.
+    """
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___Event]:
         """Events that changed, each in its newest state: a watcher that is behind may first see an event already ended."""

@@ -10,16 +10,34 @@ import numpy as np
 from ictal.client._stream import Stream
 from ictal.client.bridges.source import Source
 from ictal.detection.model_file import load_model
-from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, extend_not_assessed
+from ictal.detection.results import (
+    ELECTRODES_LOST,
+    MOSTLY_NOT_ASSESSED,
+    Detection,
+    Event,
+    NotAssessed,
+    StatusAlert,
+    TechnicalEvent,
+    extend_not_assessed,
+)
 from ictal.eeg.messages import warn
 from ictal.eeg.text import duration_text
 from ictal.errors import InputError
 from ictal.plugin._catalog import installed
 from ictal.v1.detection_pb2 import DetectStreamResponse
-from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, EVENT_KIND_STATUS_EPILEPTICUS
+from ictal.v1.event_pb2 import (
+    EVENT_KIND_ELECTRODES_LOST,
+    EVENT_KIND_MOSTLY_NOT_ASSESSED,
+    EVENT_KIND_SEIZURE,
+    EVENT_KIND_STATUS_EPILEPTICUS,
+)
 from ictal.v1.model_pb2 import ModelReference
 
 _TICK_SECONDS = 0.25
+_TECHNICAL = {
+    EVENT_KIND_ELECTRODES_LOST: ELECTRODES_LOST,
+    EVENT_KIND_MOSTLY_NOT_ASSESSED: MOSTLY_NOT_ASSESSED,
+}
 
 
 class Relay:
@@ -113,6 +131,20 @@ class Relay:
             times=np.empty(0),
             probability=np.empty(0, np.float32),
             quality=np.empty((0, len(setup.channels)), np.uint8),
+            bridged=summary.bridged,
+            technical_events=tuple(
+                TechnicalEvent(
+                    _TECHNICAL[e.kind],
+                    e.onset,
+                    e.duration,
+                    e.alarm_time,
+                    e.reason,
+                    tuple(e.channels),
+                    e.ended,
+                )
+                for e in events
+                if e.kind in _TECHNICAL
+            ),
         )
 
     def _feed(self) -> None:

@@ -1,6 +1,7 @@
 """Wake the watchers of this replica when any replica has changed an event."""
 
 import asyncio
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -15,11 +16,13 @@ _POLL_WATCHED, _POLL_UNWATCHED = 0.2, 1.0
 class ChangeFeed:
     """Polls the number of each hospital's latest change into `heads`, and sets `changed` when one moves.
 
-    Watchers read the events themselves, so a slow one needs no queue.
+    Watchers read the events themselves, so a slow one needs no queue. `polled_at` is when the last poll that
+    succeeded began.
     """
 
     def __init__(self, database: Database) -> None:
         self.heads: dict[str, int] = {}
+        self.polled_at = time.monotonic()
         self._watchers = 0
         self.is_closed = False
         self.changed = asyncio.Event()
@@ -51,7 +54,9 @@ class ChangeFeed:
         while True:
             self._notified.clear()
             with suppress(StoreUnavailableError):
+                began = time.monotonic()
                 heads = await self._database.read(hospitals.heads, timeout=2.0)
+                self.polled_at = began
                 if heads != self.heads:
                     if any(heads.get(hospital, 0) < head for hospital, head in self.heads.items()):
                         self._database.note_older_copy()

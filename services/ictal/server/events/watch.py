@@ -20,6 +20,8 @@ from ictal.v1.event_pb2 import Event, EventFilter, WatchEventsResponse
 
 _HEARTBEAT = 1.0
 _TIMEOUT = 1.5
+# A database that is merely slow is not declared away, yet the watcher sees as little.
+_STALE_SECONDS = 5.0
 _EVENTS_A_RESPONSE = 200
 _AHEAD = "cursor: it is ahead of the database, which may have been restored. List the events again."
 
@@ -42,6 +44,7 @@ class WatchHandler:
     ) -> AsyncGenerator[WatchEventsResponse, None]:
         """The changes after `cursor`, or from now on, with an empty response as a heartbeat.
 
+        A response has `store_unavailable` unless the changes were read a moment ago.
         It ends only with an error. Use `contextlib.aclosing`, so that the watcher stops counting at once.
         """
         fields.check_filter(wanted)
@@ -49,6 +52,7 @@ class WatchHandler:
         with self._quota.held(hospital), feed.watching():
             after = await self._start(hospital, cursor)
             unstored_seen, heartbeat_at, is_behind, head_seen = 0, 0.0, False, -1
+            read_at = feed.polled_at
             while not feed.is_closed:
                 self._authenticator.recheck(caller)
                 changed = feed.changed
@@ -59,13 +63,15 @@ class WatchHandler:
                         found, after, is_behind = await self._stored_changes(
                             hospital, wanted, after, is_behind
                         )
-                        head_seen = head
+                        head_seen, read_at = head, time.monotonic()
+                elif self._database.is_up:
+                    read_at = max(read_at, feed.polled_at)
                 # Alarms that the database has yet to take must reach watchers too.
                 if unstored_seen < self._writer.sent_unstored:
                     unstored = self._writer.waiting_changes(hospital, unstored_seen)
                     found += [change.event for change in unstored if matches(change.event, wanted)]
                     unstored_seen = self._writer.sent_unstored
-                is_away = not self._database.is_up
+                is_away = not self._database.is_up or time.monotonic() - read_at > _STALE_SECONDS
                 if found or time.monotonic() >= heartbeat_at:
                     for start in range(0, max(len(found), 1), _EVENTS_A_RESPONSE):
                         part = found[start : start + _EVENTS_A_RESPONSE]

@@ -65,6 +65,10 @@ class WebhookSender:
     async def _deliver(self, hospital: str) -> None:
         attempts: _Attempts = {}
         webhook, limits = self._webhooks[hospital], httpx.Limits(max_connections=None)
+        if webhook.ca:
+            # It may have been renewed, or be missing for a moment while it is.
+            with suppress(InputError):
+                self._tls[hospital] = await asyncio.to_thread(_tls_context, hospital, webhook)
         async with httpx.AsyncClient(verify=self._tls[hospital], timeout=None, limits=limits) as client:
             try:
                 while (due := await self._lease(hospital, attempts)) or attempts:

@@ -10,24 +10,18 @@ from datetime import timedelta
 from sqlalchemy import Connection
 
 from ictal.detection.events.lifecycle import LifecycleState
-from ictal.server.errors import (
-    RefusalError,
-    Status,
-    StoreUnavailableError,
-    invalid,
-    precondition,
-    unavailable,
-)
-from ictal.server.live import event_state
+from ictal.server.errors import RefusalError, StoreUnavailableError, precondition, unavailable
+from ictal.server.live import event_state, identity
 from ictal.server.live.detector import StreamDetector
 from ictal.server.live.own_model import keep_own_model
+from ictal.server.live.shared_beds import SHARED_BED
 from ictal.server.live.writer import StoreWriter
 from ictal.server.messages import results
 from ictal.server.messages.events import of_stream
 from ictal.server.messages.samples import SignalLayout
 from ictal.server.models.registry import LoadedModel, ModelRegistry
 from ictal.server.settings import Settings
-from ictal.server.store import events, streams
+from ictal.server.store import beds, events, streams
 from ictal.server.store.database import Database
 from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint, StreamKey
@@ -54,6 +48,7 @@ class Claim:
     """A stream that this replica now owns. If it had finished, `first_response` holds its summary.
 
     `opening` names the stream's own model. A claim `is_provisional` if the database could not confirm that.
+    `silence` is the seconds for which no samples had come when it was made, as far as that is known.
     """
 
     key: StreamKey
@@ -62,6 +57,7 @@ class Claim:
     detector: StreamDetector
     first_response: DetectStreamResponse
     is_provisional: bool = False
+    silence: float = 0.0
 
     @property
     def running(self) -> Open:
@@ -90,13 +86,14 @@ class Claimer:
                     raise unavailable("the stream changed hands while it was being opened. Try again.")
             if asked.require_checkpoint and not local:
                 raise StoreUnavailableError
-            opening, warnings = _continued(local, asked), [] if local else [_NO_CHECKPOINT]
+            opening, warnings = identity.continued(local, asked), [] if local else [_NO_CHECKPOINT]
             opening.options.model.CopyFrom(
                 self._models.choose_without_database(key.hospital, opening.options)
             )
             loaded = await self._models.get_without_database(key.hospital, opening.options.model)
             detector = await self._detector(loaded, layout, opening, warnings)
             first = _resume(key, opening, detector, local, unstored, warnings)
+            identity.note_restart(local, asked, first)
             return Claim(key, _epoch_after(local), opening, detector, first, is_provisional=True)
 
     async def _claim_stored(
@@ -111,7 +108,7 @@ class Claimer:
         seen = await self._database.read(streams.get, key, timeout=_TIMEOUT)
         if local and seen and (local.epoch, local.update_time) < (seen.epoch, seen.update_time):
             local = None
-        opening, loaded = _continued(local or seen, asked), None
+        opening, loaded = identity.continued(local or seen, asked), None
         if local and seen:
             keep_own_model(opening, seen.opening)
         warnings: list[str] = []
@@ -126,17 +123,33 @@ class Claimer:
                 raise
         detector = await self._detector(loaded, layout, opening, warnings)
         due = now() + timedelta(seconds=self._settings.owner_timeout)
-        wanted = Checkpoint(*key, _epoch_after(local), opening.SerializeToString(), due_time=due)
-        stored, missed = await self._database.write(
+        wanted = Checkpoint(
+            *key,
+            _epoch_after(local),
+            opening.SerializeToString(),
+            due_time=due,
+            bed=opening.bed,
+            patient_id=opening.options.patient_id,
+            replica=self._writer.replica_id,
+        )
+        stored, missed, shares_bed = await self._database.write(
             _take, wanted, seen, asked.received_position, timeout=_TIMEOUT
         )
         if not stored:
             return None
+        if shares_bed:
+            warnings.append(SHARED_BED)
         start = local if local and local.position >= stored.position else stored
         first = _resume(key, opening, detector, start, missed + unstored, warnings)
         # The client may drop only the samples that the stored checkpoint covers, even if ours is later.
         first.checkpoint_position = min(stored.position, first.position)
-        return Claim(key, stored.epoch, opening, detector, first)
+        identity.note_restart(local or seen, asked, first)
+        return Claim(key, stored.epoch, opening, detector, first, silence=self._silence(local or seen))
+
+    def _silence(self, before: Checkpoint | None) -> float:
+        if not before or before.connected or not before.due_time:
+            return 0.0
+        return max(self._settings.signal_timeout - (before.due_time - now()).total_seconds(), 0)
 
     async def _detector(
         self, loaded: LoadedModel | None, layout: SignalLayout, opening: Open, warnings: list[str]
@@ -147,45 +160,6 @@ class Claimer:
             loaded = await self._models.default()
             warnings.append(_NO_MODEL)
         return await asyncio.to_thread(StreamDetector, loaded, layout, opening.options, self._settings)
-
-
-def check_resumption(before: Open, asked: Open) -> None:
-    """Refuse a connection that would join two recordings, or that its own client has since replaced."""
-    if _is_same_client(before, asked) and asked.attempt < before.attempt:
-        raise RefusalError(Status.ABORTED, "this client has since made a newer connection to the stream.")
-    old, new = before.options, asked.options
-    is_same = {
-        "format.channels": before.format.channels == asked.format.channels,
-        "format.sampling_frequency": before.format.sampling_frequency == asked.format.sampling_frequency,
-        "options.patient_id": old.patient_id == new.patient_id,
-        "options.montage": (old.montage or "auto") == (new.montage or "auto"),
-        "options.sensitivity": (old.sensitivity or "balanced") == (new.sensitivity or "balanced"),
-        "options.model": new.model.name in ("", old.model.name)
-        and new.model.version in (0, old.model.version),
-    }
-    for field, holds in is_same.items():
-        if not holds and not (field == "options.model" and _is_same_client(before, asked)):
-            raise invalid(f"open.{field}", "it differs from when the stream began. Use a new stream_id.")
-
-
-def _continued(checkpoint: Checkpoint | None, asked: Open) -> Open:
-    """The opening as it is stored: the model and the start time stay as they first were."""
-    opening = Open()
-    opening.CopyFrom(asked)
-    if checkpoint:
-        before = Open.FromString(checkpoint.opening)
-        if checkpoint.finished and not _is_same_client(before, asked):
-            raise precondition("open.stream_id: that stream is finished. Use a new one for each recording.")
-        check_resumption(before, asked)
-        opening.options.model.CopyFrom(before.options.model)
-        opening.start_time.CopyFrom(before.start_time)
-        return opening
-    if not asked.HasField("start_time"):
-        opening.start_time.GetCurrentTime()
-    if not asked.attempt:
-        # With no checkpoint, only a client that reconnects can know the digest of the stream's model.
-        opening.options.model.ClearField("digest")
-    return opening
 
 
 def _resume(
@@ -205,7 +179,9 @@ def _resume(
             )
         first.position = start.position
         first.summary.CopyFrom(results.summary_of(state, start.position / detector.layout.rate))
+        first.summary.bridged = event_state.bridged(start.ledger)
     elif start:
+        first.bridged = event_state.bridged(start.ledger)
         warnings = [*warnings, *_restore(detector, start)]
         first.position = detector.engine.position
     latest = {event.id: event for event in missed}
@@ -216,6 +192,7 @@ def _resume(
     first.events.extend(latest.values())
     setup = results.setup_of(detector.loaded, detector.engine.montage, warnings)
     first.opened.CopyFrom(Opened(stream_id=key.stream_id, resume_position=first.position, setup=setup))
+    first.opened.MergeFrom(Opened(start_time=opening.start_time, bed=opening.bed))
     return first
 
 
@@ -234,12 +211,12 @@ def _restore(detector: StreamDetector, start: Checkpoint) -> list[str]:
 
 def _take(
     connection: Connection, wanted: Checkpoint, seen: Checkpoint | None, received: int
-) -> tuple[Checkpoint | None, list[Event]]:
-    """Claim the stream, and read the events that its client may have missed."""
-    stored = streams.claim(connection, wanted, seen)
-    if not (stored and seen):
-        return stored, []
-    return stored, events.of_stream(connection, *wanted.key, received, _MAX_EVENTS_RESENT)
+) -> tuple[Checkpoint | None, list[Event], bool]:
+    """Claim the stream. Read the events that its client may have missed, and whether its bed is shared."""
+    if not (stored := streams.claim(connection, wanted, seen)):
+        return None, [], False
+    missed = events.of_stream(connection, *wanted.key, received, _MAX_EVENTS_RESENT) if seen else []
+    return stored, missed, beds.has_another_patient(connection, wanted)
 
 
 def _with_model(opening: Open, detector: StreamDetector) -> Open:
@@ -247,10 +224,6 @@ def _with_model(opening: Open, detector: StreamDetector) -> Open:
     running.CopyFrom(opening)
     running.options.model.CopyFrom(detector.loaded.reference)
     return running
-
-
-def _is_same_client(before: Open, asked: Open) -> bool:
-    return bool(asked.client_id) and asked.client_id == before.client_id
 
 
 def _epoch_after(local: Checkpoint | None) -> int:

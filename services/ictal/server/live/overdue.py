@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection
 
-from ictal.server.messages.events import signal_lost
+from ictal.server.messages.events import notice
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store import events, streams
@@ -16,14 +16,21 @@ _BATCH_SIZE = 25
 
 
 async def report_overdue_streams(database: Database, settings: Settings) -> None:
-    """Any replica may do this. After an outage, the others first get time to store their checkpoints."""
-    while late := await database.read(streams.overdue, database.up_for > settings.owner_timeout, _BATCH_SIZE):
+    """Any replica may do this. After an outage, the others first get time to show that they are alive."""
+    while late := await database.read(_late, database.up_for, settings):
         if database.has_been_away and database.up_for < settings.signal_timeout:
             return
         raised = await database.write(_release, late, settings)
         metrics.ALARMS.labels(metrics.kind_label(EVENT_KIND_SIGNAL_LOST)).inc(raised)
         if len(late) < _BATCH_SIZE:
             return
+
+
+def _late(connection: Connection, up_for: float, settings: Settings) -> list[Checkpoint]:
+    late = streams.overdue(connection, up_for > settings.owner_timeout, _BATCH_SIZE)
+    if up_for > settings.replica_timeout:
+        late += streams.of_dead_replicas(connection, _BATCH_SIZE)
+    return late
 
 
 def _release(connection: Connection, late: list[Checkpoint], settings: Settings) -> int:
@@ -35,6 +42,6 @@ def _release(connection: Connection, late: list[Checkpoint], settings: Settings)
             reason = "replica lost" if stream.connected else "disconnected"
             place = (stream.epoch + 1, stream.position)
             opening = Open.FromString(stream.opening)
-            notice = signal_lost(stream.key, opening, *place, settings.signal_timeout, reason)
-            notices.append(Change(stream.key, *place, notice))
+            lost = notice(stream.key, opening, *place, settings.signal_timeout, reason)
+            notices.append(Change(stream.key, *place, lost))
     return len(save_changes(connection, notices, settings.webhooks))

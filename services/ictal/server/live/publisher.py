@@ -10,6 +10,7 @@ from ictal.server.errors import RefusalError, Status
 from ictal.server.live import event_state
 from ictal.server.live.claims import Claim
 from ictal.server.live.detector import Step
+from ictal.server.live.notices import Notices
 from ictal.server.live.response_queue import PendingEvents, ResponseQueue
 from ictal.server.live.sample_queue import SampleQueue
 from ictal.server.live.verdicts import VerdictTracker
@@ -22,7 +23,7 @@ from ictal.server.store.reviews import Coverage
 from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import DetectStreamResponse
-from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, Burden, Event
+from ictal.v1.event_pb2 import Burden, Event
 
 # A replay runs ahead of the clock, and its client must buffer all that follows the last checkpoint.
 _SIGNAL_BETWEEN_CHECKPOINTS = 120
@@ -45,16 +46,17 @@ class Publisher:
         self.refusal: RefusalError | None = None
         self.has_ended = asyncio.Event()
         self.burden, self.in_status, self.has_plugin_error = Burden(), False, False
-        self.heard_at = time.monotonic()
+        self.notices = Notices(claim, samples, settings, self._send)
+        self.has_failed = False
         self._key, self._epoch, self._opening = claim.key, claim.epoch, claim.running
         self._stored_opening = claim.opening.SerializeToString()
         self._samples, self._settings, self._writer, self._on_end = samples, settings, writer, on_end
         self._position = self._saved_position = first.position
         self._max_unsaved = _SIGNAL_BETWEEN_CHECKPOINTS * claim.detector.layout.rate
         self._already_counted = {event.id for event in first.events}
-        self._signal_lost = [e for e in first.events if e.kind == EVENT_KIND_SIGNAL_LOST and not e.ended]
+        self._bridged, self._warnings = first.bridged, set(first.opened.setup.warnings)
         # Spread out the checkpoints of beds that connect together, as after a failover.
-        self.save_at = self.heard_at + settings.checkpoint_interval * (0.5 + claim.epoch % 500 / 1000)
+        self.save_at = time.monotonic() + settings.checkpoint_interval * (0.5 + claim.epoch % 500 / 1000)
 
     @property
     def is_checkpoint_due(self) -> bool:
@@ -66,14 +68,17 @@ class Publisher:
         self._position = response.position
         for chunk in step.chunks:
             metrics.CHUNK_LATENCY.observe(moment - chunk.arrival)
+        self._bridged += response.bridged
         if response.times:
+            response.bridged = round(self._bridged, 3)
             self.burden.CopyFrom(response.burden)
             self.in_status, self.has_plugin_error = response.status_epilepticus, bool(step.plugin_error)
         if step.finishes:
-            self.refusal = None
+            self.refusal, response.summary.bridged = None, round(self._bridged, 3)
         if step.chunks or step.finishes:
             found = [events.of_stream(self._key, self._opening, events.to_message(e)) for e in step.events]
-            self._send_changes(self.verdicts.changes(found, response), response)
+            over = self._changes(self.notices.take_results(response, found))
+            self._send_changes(over + self.verdicts.changes(found, response), response)
         if step.event_state:
             # The client may have finished the recording during this round, which then takes one more.
             is_last = self._samples.is_drained and step.finishes == self._samples.ends_recording
@@ -88,32 +93,24 @@ class Publisher:
             self._send_changes(changes, DetectStreamResponse())
         return placed
 
-    def check_silence(self, moment: float) -> None:
-        """Report the signal as lost if nothing has been heard for too long."""
-        silence = moment - self.heard_at
-        if silence >= self._settings.signal_timeout and not self._signal_lost:
-            notice = events.signal_lost(
-                self._key, self._opening, self._epoch, self._position, silence, "silent"
-            )
-            self._signal_lost = [notice]
-            self._send(self._signal_lost)
-
-    def end_signal_loss(self) -> None:
-        if lost := self._signal_lost:
-            self._signal_lost, moment = [], now().timestamp()
-            self._send(
-                [events.ended(e, e.duration + (moment - e.create_time.ToMicroseconds() / 1e6)) for e in lost]
-            )
+    def warn(self, warning: str) -> None:
+        """Tell the bedside, once on a connection."""
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            self.responses.put(DetectStreamResponse(warnings=[warning]))
 
     def fail(self) -> None:
         """End without a checkpoint, since the engine's state cannot be trusted."""
         if not self.has_ended.is_set():
+            self.has_failed = True
             self.refusal = RefusalError(Status.INTERNAL, "the server failed. Resume the stream.")
             self._end()
 
     def _send(self, found: Sequence[Event]) -> None:
-        changes = [Change(self._key, self._epoch, self._position, event) for event in found]
-        self._send_changes(changes, DetectStreamResponse())
+        self._send_changes(self._changes(found), DetectStreamResponse())
+
+    def _changes(self, found: Sequence[Event]) -> list[Change]:
+        return [Change(self._key, self._epoch, self._position, event) for event in found]
 
     def _send_changes(self, changes: list[Change], response: DetectStreamResponse) -> None:
         pending: PendingEvents | None = None
@@ -127,18 +124,20 @@ class Publisher:
     def _save(self, step: Step, state: LifecycleState, is_last: bool) -> None:
         moment, settings = time.monotonic(), self._settings
         self._saved_position, self.save_at = self._position, moment + settings.checkpoint_interval
-        until_lost = max(settings.signal_timeout - (moment - self.heard_at), 0)
-        grace = timedelta(seconds=until_lost if is_last else settings.owner_timeout)
+        due_time = self.notices.lost_time if is_last else now() + timedelta(seconds=settings.owner_timeout)
         checkpoint = Checkpoint(
             *self._key,
             epoch=self._epoch,
             opening=self._stored_opening,
             position=self._position,
             snapshot=step.snapshot,
-            ledger=event_state.pack(state),
+            ledger=event_state.pack(state, self._bridged, self.notices.open_ids),
             connected=not is_last,
             finished=step.finishes,
-            due_time=None if step.finishes else now() + grace,
+            due_time=None if step.finishes or (is_last and self.notices.is_signal_lost) else due_time,
+            bed=self._opening.bed,
+            patient_id=self._opening.options.patient_id,
+            replica=None if is_last else self._writer.replica_id,
         )
         if is_last:
             self.responses.put(DetectStreamResponse(), self._writer.add_last_checkpoint(checkpoint))

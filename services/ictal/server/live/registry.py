@@ -9,11 +9,15 @@ from weakref import WeakValueDictionary
 
 from ictal.server.auth import Authenticator, Caller
 from ictal.server.errors import RefusalError, Status, exhausted, unavailable
+from ictal.server.live import identity
 from ictal.server.live.batcher import Batcher
-from ictal.server.live.claims import Claim, Claimer, check_resumption
+from ictal.server.live.claims import Claim, Claimer
+from ictal.server.live.heartbeat import ReplicaHeartbeat
 from ictal.server.live.own_model import is_stand_in
+from ictal.server.live.recent_ends import RecentEnds
 from ictal.server.live.response_queue import PendingEvents
 from ictal.server.live.session import Session
+from ictal.server.live.shared_beds import SHARED_BED, sharing_beds
 from ictal.server.live.writer import StoreWriter
 from ictal.server.messages import fields
 from ictal.server.messages.samples import SignalLayout
@@ -32,6 +36,8 @@ _TAKEN = "a newer connection has taken this stream."
 
 
 class StreamRegistry:
+    """While clients could not connect again, set `can_hand_over` to false, and no bed is asked to."""
+
     def __init__(
         self,
         settings: Settings,
@@ -40,6 +46,9 @@ class StreamRegistry:
         writer: StoreWriter,
         authenticator: Authenticator,
     ) -> None:
+        self.can_hand_over = True
+        self.heartbeat = ReplicaHeartbeat(writer.replica_id, database, settings)
+        self._recent_ends = RecentEnds()
         self._settings, self._database, self._models = settings, database, models
         self._writer, self._authenticator = writer, authenticator
         self._claimer = Claimer(settings, database, models, writer)
@@ -48,7 +57,7 @@ class StreamRegistry:
         self._per_hospital: Counter[str] = Counter()
         self._opening: WeakValueDictionary[StreamKey, asyncio.Lock] = WeakValueDictionary()
         self._per_model: Counter[tuple[str, str, str]] = Counter()
-        self._refused: set[StreamKey] = set()
+        self._refused: dict[StreamKey, int] = {}
         self._checked_at = time.time_ns() // 1000
         self._ticked_at = self._on_time_at = time.monotonic()
         self._is_draining = False
@@ -68,9 +77,12 @@ class StreamRegistry:
             older = self._sessions.get(key)
             self._check_room(caller.hospital, replaces=bool(older))
             self._per_hospital[caller.hospital] += 1
+            displaces = bool(
+                older and identity.displaces(older.opening, asked) and not older.samples.is_closed
+            )
             try:
                 if older:
-                    check_resumption(older.opening, asked)
+                    identity.check_resumption(older.opening, asked)
                     older.close(RefusalError(Status.ABORTED, _TAKEN), at_once=True)
                     await older.publisher.has_ended.wait()
                 claim = await self._claimer.claim(key, asked, layout)
@@ -78,9 +90,12 @@ class StreamRegistry:
                 self._per_hospital[caller.hospital] -= 1
             if claim.first_response.HasField("summary"):
                 return claim.first_response
+            if displaces:
+                claim.first_response.opened.setup.warnings.append(identity.DISPLACED)
             session = Session(claim, caller, self._settings, self._batcher, self._writer, self._remove)
             self._sessions[key] = session
             self._count(claim, 1)
+            session.publisher.notices.carry_on(self._recent_ends.take(key))
             if self._is_draining:
                 session.close(_draining())
             return session
@@ -89,7 +104,8 @@ class StreamRegistry:
         """Run each session's timers, and measure the lag. Call this a few times a second."""
         moment = time.monotonic()
         # Old connections are closed to balance the load, but only when they could resume elsewhere.
-        max_age = self._settings.max_stream_age if self._database.is_up and not self.is_full else 0
+        could_resume = self.can_hand_over and self._database.is_up and not self.is_full
+        max_age = self._settings.max_stream_age if could_resume else 0
         was_stalled, self._ticked_at = moment - self._ticked_at > _OVERLOAD_LAG, moment
         lags = {False: 0.0, True: 0.0}
         for session in list(self._sessions.values()):
@@ -121,13 +137,17 @@ class StreamRegistry:
                 session.close(refusal.with_traceback(None))
 
     async def close_taken(self) -> None:
-        """End the streams that another replica has claimed since the last call of this."""
-        checked_at, refused, self._refused = time.time_ns() // 1000, self._refused, set()
+        """End the streams that another replica has claimed since the last call, and warn of shared beds."""
+        checked_at, refused, self._refused = time.time_ns() // 1000, self._refused, {}
         if self._sessions:
             since = self._checked_at - _CLOCK_SKEW_MICROSECONDS
             for key, owner in (await self._database.read(streams.owners, refused, since)).items():
-                if (session := self._sessions.get(key)) and owner.epoch > session.epoch:
+                session = self._sessions.get(key)
+                if session and (owner.epoch > session.epoch or refused.get(key) == session.epoch):
                     session.close(_why_lost(session, owner), at_once=True)
+            for key in await sharing_beds(self._database, self._openings(), since):
+                if session := self._sessions.get(key):
+                    session.publisher.warn(SHARED_BED)
         self._checked_at = checked_at
 
     async def follow_verdicts(self) -> None:
@@ -146,7 +166,7 @@ class StreamRegistry:
             if session.is_provisional and self._database.is_up:
                 if not await is_stand_in(key, session.opening, session.loaded, self._database, self._models):
                     session.is_provisional = False
-                elif not session.publisher.verdicts.open_ids:
+                elif self.can_hand_over and not session.publisher.verdicts.open_ids:
                     session.close(unavailable("the stream's own model is back. Resume."), at_once=True)
 
     async def drain(self) -> None:
@@ -174,7 +194,7 @@ class StreamRegistry:
 
     def checkpoint_refused(self, checkpoint: Checkpoint) -> None:
         if checkpoint.key in self._sessions:
-            self._refused.add(checkpoint.key)
+            self._refused[checkpoint.key] = checkpoint.epoch
 
     def _check_room(self, hospital: str, *, replaces: bool) -> None:
         limit = self._settings.max_streams_per_hospital
@@ -192,8 +212,14 @@ class StreamRegistry:
         metrics.STREAMS_REFUSED.labels(reason).inc()
         raise refusal
 
+    def _openings(self) -> dict[StreamKey, tuple[int, Open]]:
+        return {key: (session.epoch, session.opening) for key, session in self._sessions.items()}
+
     def _remove(self, claim: Claim) -> None:
-        del self._sessions[claim.key]
+        publisher = self._sessions.pop(claim.key).publisher
+        self._recent_ends.add(claim.key, publisher.notices.last_seen())
+        if publisher.has_failed:
+            self.heartbeat.drop(claim.key, claim.epoch, publisher.notices.lost_time)
         self._count(claim, -1)
 
     def _count(self, claim: Claim, change: int) -> None:
@@ -229,6 +255,8 @@ def _draining() -> RefusalError:
 
 
 def _why_lost(session: Session, owner: Owner) -> RefusalError:
+    if owner.epoch < session.epoch:
+        return unavailable("another recording has this stream id. Open it again to learn how they differ.")
     if owner == Owner(session.epoch + 1, connected=False):
         return unavailable("this replica was taken for dead. Resume.")
     return RefusalError(Status.ABORTED, _TAKEN)

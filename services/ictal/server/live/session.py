@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
+from ictal.repeats import STUCK_POSITION, RepeatCheck
 from ictal.server.auth import Caller
 from ictal.server.errors import RefusalError, invalid
 from ictal.server.live.batcher import Batcher, LiveStream
@@ -37,6 +38,7 @@ class Session:
         max_take = min(round(_SECONDS_A_ROUND * self._layout.rate), _SAMPLES_A_ROUND)
         self.samples = SampleQueue(claim.first_response.position, max_take)
         self.publisher = Publisher(claim, self.samples, settings, writer, lambda: on_end(claim))
+        self._repeats = RepeatCheck()
         self._stream = LiveStream(claim.key, self.samples, claim.detector, self.publisher)
 
     async def receive(self, request: DetectStreamRequest) -> bool:
@@ -47,8 +49,10 @@ class Session:
             self._layout.check_position("samples.position", request.samples.position)
             packed = self._layout.unpack("samples.data", request.samples.data)
             if self.samples.put(request.samples.position, packed):
-                self.publisher.heard_at = time.monotonic()
-                self.publisher.end_signal_loss()
+                self._repeats.reset()
+                self.publisher.notices.hear()
+            elif self._repeats.is_stuck(request.samples.position, packed):
+                raise invalid("samples.position", STUCK_POSITION)
             self._batcher.schedule(self._stream)
             await self.samples.wait_for_room()
             return True
@@ -57,7 +61,7 @@ class Session:
         self._layout.check_position("finish.position", request.finish.position)
         self.samples.put(request.finish.position, self._layout.unpack("finish", b""))
         self.samples.ends_recording = True
-        self.publisher.end_signal_loss()
+        self.publisher.notices.hear()
         return False
 
     def close(self, refusal: RefusalError | None = None, *, at_once: bool = False) -> None:
@@ -68,14 +72,11 @@ class Session:
             self._batcher.schedule(self._stream)
 
     def tick(self, moment: float) -> None:
-        """Send a heartbeat, save a checkpoint and report silence, each when it is due."""
+        """Send a heartbeat, save a checkpoint and report that there is no result, each when it is due."""
         publisher = self.publisher
-        if moment - publisher.responses.last_sent > _HEARTBEAT:
+        publisher.notices.check(moment)
+        # Without heartbeats, a client of any version leaves for another replica.
+        if moment - publisher.responses.last_sent > _HEARTBEAT and not publisher.notices.is_stalled:
             publisher.responses.put(DetectStreamResponse())
-        if self.samples.waiting_since < math.inf:
-            # While samples wait, the call may not be read, so that time does not count as silence.
-            publisher.heard_at = moment
-        elif moment >= publisher.save_at:
+        if self.samples.waiting_since == math.inf and moment >= publisher.save_at:
             self._batcher.schedule(self._stream)
-        if not self.samples.is_closed:
-            publisher.check_silence(moment)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -54,6 +55,7 @@ class StoreWriter:
     """
 
     def __init__(self, database: Database, settings: Settings, on_change: Callable[[], None]) -> None:
+        self.replica_id = uuid.uuid4().hex
         self.sent_unstored = self.dropped = 0
         self.recent = RecentWrites(database, settings)
         self._database = database

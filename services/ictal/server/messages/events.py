@@ -8,7 +8,17 @@ from ictal.detection.events.lifecycle import BurdenShares, EventChange, Kind
 from ictal.server.store.schema import now
 from ictal.server.store.streams import StreamKey
 from ictal.v1.detection_pb2 import Open
-from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, VERDICT_SUSPECTED, Burden, Event, EventKind
+from ictal.v1.event_pb2 import (
+    EVENT_KIND_NOT_ASSESSED,
+    EVENT_KIND_SIGNAL_LOST,
+    VERDICT_SUSPECTED,
+    Burden,
+    Event,
+    EventKind,
+)
+
+STALLED, BEHIND, TOO_LITTLE = "scoring stalled", "server behind", "too little signal"
+"""The reasons for not assessing that the clock shows, and the signal does not."""
 
 _KIND_PREFIX = "EVENT_KIND_"
 _PLAIN_FIELDS = ("onset", "alarm_time", "duration", "ended", "confidence", "reason")
@@ -55,20 +65,30 @@ def of_stream(key: StreamKey, opening: Open, event: Event, epoch: int = 0) -> Ev
     return whole
 
 
-def signal_lost(
-    key: StreamKey, opening: Open, epoch: int, position: int, silence: float, reason: str
-) -> Event:
-    """Two connections may lose the signal at one position, so here the epoch is part of the id."""
+def notice(key: StreamKey, opening: Open, epoch: int, position: int, seconds: float, reason: str) -> Event:
+    """Says that there has been no result for `seconds`: lost signal, unless the reason is of not assessing.
+
+    Two connections may raise one at the same position, so here the epoch is part of the id.
+    """
     onset = round(position / opening.format.sampling_frequency, 3)
-    notice = Event(
-        kind=EVENT_KIND_SIGNAL_LOST, onset=onset, alarm_time=onset, duration=round(silence, 3), reason=reason
-    )
-    return of_stream(key, opening, notice, epoch)
+    kind = EVENT_KIND_NOT_ASSESSED if reason in (STALLED, BEHIND, TOO_LITTLE) else EVENT_KIND_SIGNAL_LOST
+    event = Event(kind=kind, onset=onset, alarm_time=onset, duration=round(seconds, 3), reason=reason)
+    return of_stream(key, opening, event, epoch)
 
 
-def ended(event: Event, duration: float) -> Event:
-    """A copy of the event, marked as ended."""
+def is_by_clock(event: Event) -> bool:
+    """Whether it is a `notice`. A replay would not find it again."""
+    return event.kind == EVENT_KIND_SIGNAL_LOST or event.reason in (STALLED, BEHIND, TOO_LITTLE)
+
+
+def seconds_by_clock(event: Event) -> float:
+    """How long an open `notice` has lasted by now."""
+    return event.duration + now().timestamp() - event.create_time.ToMicroseconds() / 1e6
+
+
+def ended(event: Event, duration: float, end_reason: str = "") -> Event:
+    """A copy of the event, marked as ended. `end_reason` is for an end that was not seen."""
     copy = Event()
     copy.CopyFrom(event)
-    copy.ended, copy.duration = True, round(max(duration, 0), 3)
+    copy.ended, copy.duration, copy.end_reason = True, round(max(duration, 0), 3), end_reason
     return copy

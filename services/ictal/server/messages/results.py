@@ -7,7 +7,8 @@ from ictal.detection.events.lifecycle import LifecycleState
 from ictal.eeg.channels.montage import Montage
 from ictal.eeg.text import listed
 from ictal.server.models.registry import LoadedModel
-from ictal.v1.detection_pb2 import NotAssessed, Setup, Summary
+from ictal.v1.detection_pb2 import DetectStreamResponse, NotAssessed, Setup, Summary
+from ictal.v1.event_pb2 import VERDICT_SUSPECTED, Event, EventKind
 
 _SUBSTITUTED = "The model that was chosen is no longer installed, so the one that now has its name is used."
 
@@ -30,6 +31,24 @@ def setup_of(loaded: LoadedModel, montage: Montage, warnings: Iterable[str]) -> 
 
 def spans(found: Iterable[results.NotAssessed]) -> list[NotAssessed]:
     return [NotAssessed(**vars(span)) for span in found]
+
+
+def technical_events(detection: results.Detection) -> list[Event]:
+    return [
+        Event(
+            **{name: getattr(fault, name) for name in ("onset", "duration", "alarm_time", "reason", "ended")},
+            kind=EventKind.Value(f"EVENT_KIND_{fault.kind.upper()}"),
+            channels=fault.electrodes,
+            verdict=VERDICT_SUSPECTED,
+        )
+        for fault in detection.technical_events
+    ]
+
+
+def add_signal_checks(response: DetectStreamResponse, update: results.Update) -> None:
+    """`bridged` counts only this round here. The publisher makes it the recording's total."""
+    response.bridged += update.bridged
+    response.warnings.extend(warning.message for warning in update.warnings)
 
 
 def summary_of(state: LifecycleState, duration: float) -> Summary:

@@ -7,10 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Insert, Update, insert, select, update
 
+from ictal.server.messages.events import is_by_clock
 from ictal.server.store import events, hospitals, outbox, schema, streams
 from ictal.server.store.event_rows import from_row, to_row
 from ictal.server.store.streams import Owner, StreamKey
-from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, VERDICT_SUSPECTED, Event, Verdict
+from ictal.v1.event_pb2 import VERDICT_SUSPECTED, Event, Verdict
 
 _SET_ONCE = ("model_name", "model_version", "model_digest")
 
@@ -28,8 +29,8 @@ class Change:
 def save_changes(
     connection: Connection, changes: Sequence[Change], with_webhook: Container[str]
 ) -> list[Event | None]:
-    """The stored event for each change, or None for a lost signal that a replaced connection reported."""
-    silent = {change.key for change in changes if change.event.kind == EVENT_KIND_SIGNAL_LOST}
+    """The stored event for each change, or None for a silence that a replaced connection reported."""
+    silent = {change.key for change in changes if is_by_clock(change.event)}
     owners = streams.owners(connection, silent) if silent else {}
     by_hospital: dict[str, list[int]] = {}
     for index, change in enumerate(changes):
@@ -88,17 +89,13 @@ def is_settled(event: Event) -> bool:
 
 
 def _is_later_end(found: Event, known: Event) -> bool:
-    """A replay may lengthen an event that was cut short, but only with the model that found it."""
-    is_longer = found.duration > known.duration and found.model.digest == known.model.digest
-    return found.ended and (is_longer or not known.ended)
+    """A replay may find the true end of an event that was cut short, but only with the same model."""
+    is_truer = not found.end_reason and (found.duration > known.duration or bool(known.end_reason))
+    return found.ended and (not known.ended or (is_truer and found.model.digest == known.model.digest))
 
 
 def _is_false_silence(connection: Connection, change: Change, owner: Owner | None) -> bool:
     """A connection falls silent when its client has moved to a newer one. That is no lost signal."""
     event = change.event
     was_replaced = bool(owner and change.epoch < owner.epoch < event.create_time.ToMicroseconds())
-    return (
-        was_replaced
-        and event.kind == EVENT_KIND_SIGNAL_LOST
-        and not events.get(connection, change.key.hospital, event.id)
-    )
+    return was_replaced and is_by_clock(event) and not events.get(connection, change.key.hospital, event.id)

@@ -21,6 +21,7 @@ _PLAIN = (
     "confidence",
     "reason",
     "continues",
+    "end_reason",
 )
 _MATCHED = ("stream_id", "patient_id", "bed")
 

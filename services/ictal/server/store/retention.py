@@ -4,10 +4,10 @@ from datetime import timedelta
 
 from sqlalchemy import ColumnElement, Connection, Table, delete, select, tuple_, update
 
-from ictal.server.store.schema import events, now, outbox, streams, webhooks
+from ictal.server.store.schema import events, now, outbox, replicas, streams, webhooks
 
 SNAPSHOT_DAYS = 7
-_SUBSCRIPTION_DAYS = 7
+_SUBSCRIPTION_DAYS = _REPLICA_DAYS = 7
 _ROWS_AT_ONCE = 500
 
 
@@ -18,6 +18,7 @@ def expire(connection: Connection, days: float) -> int:
         update(streams).where(_some(streams, abandoned)).values(snapshot=None)
     ).rowcount
     connection.execute(delete(webhooks).where(webhooks.c.update_time < now() - timedelta(_SUBSCRIPTION_DAYS)))
+    connection.execute(delete(replicas).where(replicas.c.due_time < now() - timedelta(_REPLICA_DAYS)))
     if days:
         cutoff = now() - timedelta(days)
         for time in (events.c.create_time, outbox.c.create_time, streams.c.update_time):

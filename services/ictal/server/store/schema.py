@@ -17,6 +17,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    column,
     false,
 )
 
@@ -41,6 +42,7 @@ def now() -> datetime:
 
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
+_IS_OPEN = ~column("ended", Boolean)
 metadata = MetaData()
 
 # Writers of a hospital's events lock its row, so their sequence numbers are in the order of commit.
@@ -85,6 +87,7 @@ events = Table(
     Column("reviews", JSON),
     Column("amended", Boolean, nullable=False, server_default=false()),
     Column("continues", Text, nullable=False, server_default=""),
+    Column("end_reason", Text, nullable=False, server_default=""),
     # How far the stream had got at the last review: at least this far, until its replica has `placed` it.
     Column("verdict_position", BigInteger),
     Column("verdict_placed", Boolean, nullable=False, server_default=false()),
@@ -96,6 +99,7 @@ events = Table(
         for name in ("stream_id", "patient_id", "bed", "kind", "verdict", "onset_time")
     ),
     Index("events_by_age", "create_time"),
+    Index("events_open", "kind", sqlite_where=_IS_OPEN, postgresql_where=_IS_OPEN),
 )
 
 streams = Table(
@@ -112,8 +116,23 @@ streams = Table(
     Column("finished", Boolean, nullable=False),
     Column("due_time", UtcTime),
     Column("update_time", UtcTime, nullable=False),
+    # These two repeat the opening, so that they can be searched.
+    Column("bed", Text, nullable=False, server_default=""),
+    Column("patient_id", Text, nullable=False, server_default=""),
+    Column("replica", Text),
+    Column("create_time", UtcTime),
     Index("streams_by_epoch", "epoch"),
     Index("streams_by_due_time", "due_time"),
+    Index("streams_by_replica", "replica"),
+    Index("streams_by_bed", "hospital", "bed", "create_time"),
+)
+
+# A replica that has not renewed its row by `due_time` is taken for dead.
+replicas = Table(
+    "replicas",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("due_time", UtcTime, nullable=False),
 )
 
 models = Table(

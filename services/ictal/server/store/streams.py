@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Row, case, null, or_, select, tuple_, update
 
 from ictal.server.store.database import upsert
-from ictal.server.store.schema import now, streams
+from ictal.server.store.schema import now, replicas, streams
 
 
 class StreamKey(NamedTuple):
@@ -30,7 +30,8 @@ class Checkpoint:
     """A row of `streams`.
 
     `opening` is the serialised Open, with its model and start time filled in. `ledger` holds the open events
-    and totals. Signal is reported lost at `due_time` unless another checkpoint comes first.
+    and totals. Signal is reported lost at `due_time` unless another checkpoint comes first, or sooner if the
+    `replica` that serves the stream stops its heartbeat.
     """
 
     hospital: str
@@ -44,13 +45,17 @@ class Checkpoint:
     finished: bool = False
     due_time: datetime | None = None
     update_time: datetime = field(default_factory=now)
+    bed: str = ""
+    patient_id: str = ""
+    replica: str | None = None
+    create_time: datetime | None = field(default_factory=now)
 
     @property
     def key(self) -> StreamKey:
         return StreamKey(self.hospital, self.stream_id)
 
 
-_COLUMNS = [column.name for column in fields(Checkpoint)]
+_UPDATED = [each.name for each in fields(Checkpoint) if each.name not in (*StreamKey._fields, "create_time")]
 
 
 def get(connection: Connection, key: StreamKey) -> Checkpoint | None:
@@ -65,7 +70,8 @@ def claim(connection: Connection, wanted: Checkpoint, seen: Checkpoint | None) -
         return wanted if connection.execute(first, vars(wanted)).first() else None
     values = {
         "epoch": max(wanted.epoch, seen.epoch + 1),
-        "opening": wanted.opening,
+        **{name: getattr(wanted, name) for name in ("opening", "bed", "patient_id")},
+        "replica": None if seen.finished else wanted.replica,
         "connected": True,
         "due_time": None if seen.finished else wanted.due_time,
     }
@@ -77,7 +83,7 @@ def claim(connection: Connection, wanted: Checkpoint, seen: Checkpoint | None) -
 def save(connection: Connection, checkpoints: Sequence[Checkpoint]) -> set[StreamKey]:
     """Store checkpoints of different streams in one statement, and return those whose epoch still held."""
     rows = upsert(connection, streams)
-    values: dict[str, Any] = {name: rows.excluded[name] for name in _COLUMNS if name not in StreamKey._fields}
+    values: dict[str, Any] = {name: rows.excluded[name] for name in _UPDATED}
     # A connection's opening is stored once, since that may correct its model.
     values["opening"] = case(
         (streams.c.epoch == rows.excluded.epoch, streams.c.opening), else_=values["opening"]
@@ -115,23 +121,49 @@ def owners(
     return {StreamKey(*row[:2]): Owner(*row[2:]) for row in connection.execute(query.where(or_(*wanted)))}
 
 
+def heartbeat(
+    connection: Connection,
+    replica: str,
+    due_time: datetime,
+    dropped: Sequence[tuple[StreamKey, int, datetime]],
+) -> None:
+    """One row vouches for all of a replica's streams, but for those that it `dropped` without a checkpoint.
+
+    Each of these comes with its epoch, and the time at which its signal is lost.
+    """
+    for key, epoch, lost_time in sorted(dropped):
+        change = update(streams).where(*_named(key), streams.c.epoch == epoch)
+        connection.execute(change.values(connected=False, replica=None, due_time=lost_time))
+    row = upsert(connection, replicas).values(id=replica, due_time=due_time)
+    connection.execute(row.on_conflict_do_update(index_elements=["id"], set_={"due_time": due_time}))
+
+
 def overdue(connection: Connection, with_connected: bool, most: int) -> list[Checkpoint]:
     """Unfinished streams whose next checkpoint is overdue, without their snapshots."""
-    columns = [null().label("snapshot") if column.name == "snapshot" else column for column in streams.c]
-    query = select(*columns).where(streams.c.due_time < now()).order_by(streams.c.due_time).limit(most)
-    return [
-        _from_row(row)
-        for row in connection.execute(query if with_connected else query.where(~streams.c.connected))
-    ]
+    is_late = streams.c.due_time < now()
+    return _without_snapshots(connection, is_late if with_connected else is_late & ~streams.c.connected, most)
+
+
+def of_dead_replicas(connection: Connection, most: int) -> list[Checkpoint]:
+    """Without their snapshots."""
+    return _without_snapshots(connection, _has_dead_replica(), most)
 
 
 def release(connection: Connection, late: Checkpoint) -> bool:
     """Leave an overdue stream without an owner. False if it has been saved or claimed since."""
-    values: dict[str, Any] = {"epoch": late.epoch + 1, "connected": False, "due_time": None}
-    change = update(streams).where(
-        *_named(late.key), streams.c.epoch == late.epoch, streams.c.due_time < now()
-    )
-    return bool(connection.execute(change, values).rowcount)
+    values: dict[str, Any] = {"epoch": late.epoch + 1, "connected": False, "due_time": None, "replica": None}
+    is_late = (streams.c.due_time < now()) | _has_dead_replica()
+    change = update(streams).where(*_named(late.key), streams.c.epoch == late.epoch, is_late)
+    return bool(connection.execute(change.values(values)).rowcount)
+
+
+def _has_dead_replica() -> ColumnElement[bool]:
+    return streams.c.replica.in_(select(replicas.c.id).where(replicas.c.due_time < now()))
+
+
+def _without_snapshots(connection: Connection, wanted: ColumnElement[bool], most: int) -> list[Checkpoint]:
+    columns = [null().label("snapshot") if column.name == "snapshot" else column for column in streams.c]
+    return [_from_row(row) for row in connection.execute(select(*columns).where(wanted).limit(most))]
 
 
 def _named(key: StreamKey) -> tuple[ColumnElement[bool], ...]:

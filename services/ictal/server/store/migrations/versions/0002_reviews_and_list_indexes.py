@@ -1,4 +1,4 @@
-"""Keep every review, index the lists, and share which hospitals have webhooks.
+"""Keep every review, index the lists, share which hospitals have webhooks, and track replicas and beds.
 
 A running replica of schema 0001 keeps working: each new column has a default, and none is removed.
 """
@@ -18,11 +18,13 @@ _SUSPECTED = "VERDICT_SUSPECTED"
 
 
 def upgrade() -> None:
-    # This locks `events` first and `outbox` after it, as writers do, so it cannot deadlock with them.
+    # This locks `streams`, `events` and `outbox` in the order in which alarms and checkpoints take them.
+    _track_replicas_and_beds()
     for column in (
         sa.Column("reviews", sa.JSON),
         sa.Column("amended", sa.Boolean, nullable=False, server_default=sa.false()),
         sa.Column("continues", sa.Text, nullable=False, server_default=""),
+        sa.Column("end_reason", sa.Text, nullable=False, server_default=""),
         sa.Column("verdict_position", sa.BigInteger),
         sa.Column("verdict_placed", sa.Boolean, nullable=False, server_default=sa.false()),
     ):
@@ -31,11 +33,29 @@ def upgrade() -> None:
     op.drop_index("events_by_patient", "events")
     for name in ("stream_id", "patient_id", "bed", "kind", "verdict", "onset_time"):
         op.create_index(f"events_listed_by_{name}", "events", ["hospital", name, "first_sequence"])
+    is_open = ~sa.column("ended", sa.Boolean)
+    op.create_index("events_open", "events", ["kind"], sqlite_where=is_open, postgresql_where=is_open)
     op.create_index("outbox_by_event", "outbox", ["hospital", "event_id", "id"])
     op.create_table(
         "webhooks",
         sa.Column("hospital", sa.Text, primary_key=True),
         sa.Column("update_time", _TIME, nullable=False),
+    )
+
+
+def _track_replicas_and_beds() -> None:
+    """A stream that is already stored gets its bed and patient when it next resumes."""
+    for column in (
+        sa.Column("bed", sa.Text, nullable=False, server_default=""),
+        sa.Column("patient_id", sa.Text, nullable=False, server_default=""),
+        sa.Column("replica", sa.Text),
+        sa.Column("create_time", _TIME),
+    ):
+        op.add_column("streams", column)
+    op.create_index("streams_by_replica", "streams", ["replica"])
+    op.create_index("streams_by_bed", "streams", ["hospital", "bed", "create_time"])
+    op.create_table(
+        "replicas", sa.Column("id", sa.Text, primary_key=True), sa.Column("due_time", _TIME, nullable=False)
     )
 
 

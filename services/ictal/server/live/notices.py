@@ -1,0 +1,150 @@
+"""Raise an event when, by the clock, a connected stream has no fresh result and no other event says why."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+
+from ictal.server.live.claims import Claim
+from ictal.server.live.recent_ends import LastSeen
+from ictal.server.live.sample_queue import SampleQueue
+from ictal.server.messages import events
+from ictal.server.settings import Settings
+from ictal.server.store.schema import now
+from ictal.v1.detection_pb2 import DetectStreamResponse
+from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED, EVENT_KIND_SIGNAL_LOST, Event
+
+# A short `signal_timeout` must not make a notice of every busy moment.
+_SHORTEST_WAIT = 7.0
+# Lets lost signal and the engine's own event come first, since they say more.
+_MARGIN = 1.5
+_TIME_TO_SEND = 1.0
+_CAUGHT_UP_SECONDS = 3.0
+
+
+class Notices:
+    """Times are of `time.monotonic`. It also ends the notices that an earlier connection left open."""
+
+    def __init__(
+        self, claim: Claim, samples: SampleQueue, settings: Settings, send: Callable[[Sequence[Event]], None]
+    ) -> None:
+        first, engine, moment = claim.first_response, claim.detector.engine, time.monotonic()
+        self._key, self._epoch, self._opening = claim.key, claim.epoch, claim.running
+        self._samples, self._send = samples, send
+        self._signal_timeout, self._wait = (
+            settings.signal_timeout,
+            max(settings.signal_timeout, _SHORTEST_WAIT),
+        )
+        self._window_wait = max(self._wait, engine.model.recipe.step) + _MARGIN
+        self._result_wait = max(self._window_wait, settings.unassessed_timeout + _MARGIN)
+        self._first_window = engine.model.window + engine.lookahead + 2 * _MARGIN
+        self._position = first.position
+        self._heard_at = moment - min(claim.silence, max(settings.signal_timeout - _TIME_TO_SEND, 0))
+        self._advanced_at = self._window_at = self._assessed_at = moment
+        self._scored_at, self._is_starting = -math.inf, True
+        still_open = [event for event in first.events if not event.ended and events.is_by_clock(event)]
+        self._lost = [event for event in still_open if event.kind == EVENT_KIND_SIGNAL_LOST]
+        self._unscored = [event for event in still_open if event.kind != EVENT_KIND_SIGNAL_LOST]
+        found = map(events.to_message, claim.detector.events.state().open_events)
+        self._is_explained = any(event.kind == EVENT_KIND_NOT_ASSESSED for event in found)
+
+    @property
+    def open_ids(self) -> list[str]:
+        return [event.id for event in (*self._lost, *self._unscored)]
+
+    @property
+    def is_signal_lost(self) -> bool:
+        return bool(self._lost)
+
+    @property
+    def lost_time(self) -> datetime:
+        """When the signal counts as lost, unless more comes."""
+        return now() + timedelta(seconds=max(self._heard_at + self._signal_timeout - time.monotonic(), 0))
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether samples have waited too long, and none were scored meanwhile."""
+        return time.monotonic() - max(self._samples.waiting_since, self._advanced_at) >= self._wait
+
+    def hear(self) -> None:
+        """New samples have come, or the end of the recording."""
+        self._heard_at = moment = time.monotonic()
+        if self._lost or self._is_starting:
+            # The first window, also after a gap, needs some seconds of signal.
+            self._window_at = self._assessed_at = moment + max(self._first_window - self._window_wait, 0)
+            self._is_starting = False
+        if lost := self._lost:
+            self._lost = []
+            self._send(_ended(lost))
+
+    def take_results(self, response: DetectStreamResponse, found: Sequence[Event]) -> list[Event]:
+        """The ends of the notices that a round's results and events make untrue or needless."""
+        moment = self._advanced_at = time.monotonic()
+        if response.position > max(self._position, self._opening.received_position):
+            self._scored_at = moment
+        self._position = response.position
+        for event in found:
+            if event.kind == EVENT_KIND_NOT_ASSESSED:
+                self._is_explained = not event.ended
+        if response.times:
+            self._window_at = moment
+        if is_assessed := not all(map(math.isnan, response.probabilities)):
+            self._assessed_at = moment
+        # A new connection replays what was assessed before the notice.
+        is_new = all(self._position / self._rate > event.onset + 0.001 for event in self._unscored)
+        is_fresh = is_new and moment - self._samples.waiting_since < _CAUGHT_UP_SECONDS
+        over: list[Event] = []
+        if response.HasField("summary"):
+            over, self._lost, self._unscored = self._lost + self._unscored, [], []
+        elif is_fresh and (is_assessed or self._is_explained):
+            over, self._unscored = self._unscored, []
+        return _ended(over)
+
+    def check(self, moment: float) -> None:
+        if self._samples.waiting_since < math.inf:
+            # While samples wait, the call may not be read, so that time does not count as silence.
+            self._heard_at = moment
+        if self._lost:
+            return
+        if (silence := moment - self._heard_at) >= self._signal_timeout:
+            self._lost = [self._notice(silence, "silent")]
+            self._send(self._lost)
+        elif not self._unscored and (cause := self._why_unscored(moment)):
+            self._unscored = [self._notice(*cause)]
+            self._send(self._unscored)
+
+    def last_seen(self) -> LastSeen | None:
+        if self._is_starting or self._lost:
+            return None
+        reached = max(self._position, self._opening.received_position)
+        return LastSeen(reached, self._heard_at, self._window_at, self._assessed_at)
+
+    def carry_on(self, before: LastSeen | None) -> None:
+        """Keep counting from an earlier connection, unless the stream has had results elsewhere since."""
+        if before and max(self._position, self._opening.received_position) <= before.position:
+            _, self._heard_at, self._window_at, self._assessed_at = before
+            self._is_starting = False
+            self.check(time.monotonic())
+
+    @property
+    def _rate(self) -> float:
+        return self._opening.format.sampling_frequency
+
+    def _why_unscored(self, moment: float) -> tuple[float, str] | None:
+        """For how long there has been no fresh result, and the reason."""
+        if (lag := moment - self._samples.waiting_since) >= self._wait:
+            return lag, events.STALLED if self.is_stalled else events.BEHIND
+        is_due = (
+            moment - self._window_at >= self._window_wait or moment - self._assessed_at >= self._result_wait
+        )
+        if not is_due or self._is_starting or self._is_explained:
+            return None
+        is_trickle = moment - self._scored_at < self._wait
+        return moment - self._assessed_at, events.TOO_LITTLE if is_trickle else events.STALLED
+
+    def _notice(self, seconds: float, reason: str) -> Event:
+        return events.notice(self._key, self._opening, self._epoch, self._position, seconds, reason)
+
+
+def _ended(notices: Sequence[Event]) -> list[Event]:
+    return [events.ended(notice, events.seconds_by_clock(notice)) for notice in notices]
