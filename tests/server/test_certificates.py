@@ -1,6 +1,7 @@
 """Certificates renew without a restart, and a bad renewal or an expiry is loud."""
 
 import shutil
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
@@ -12,8 +13,12 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from prometheus_client import REGISTRY
 
-from ictal.server.rpc.certificates import read_tls_files
+from ictal.detection.model.pipeline import PluginUnavailableError
+from ictal.server.certificates import read_tls_files
+from ictal.server.models.remote import PluginHost
 from ictal.server.rpc.renewal import RenewingTls
+from ictal.server.settings import Settings
+from ictal.v1.feature_pb2 import ListFeaturesRequest
 from support.certificates import Authority
 from support.faulty_process import FaultyServer
 from support.server import Server, wait_for
@@ -188,3 +193,26 @@ def test_dates_are_read_in_both_of_their_encodings(years, tmp_path):
     valid = [datetime(year, 12, 31, 23, 59, 58, tzinfo=UTC) for year in years]
     (certificate,) = read_tls_files(*Generation(tmp_path, valid=valid).files.values()).chain
     assert [certificate.not_before, certificate.not_after] == [time.timestamp() for time in valid]
+
+
+def test_calls_to_a_plugin_host_take_up_a_renewed_authority_and_client_certificate(tmp_path):
+    old, new = Generation(tmp_path), Generation(tmp_path, days(-1, 9))
+    shared = {"plugin_token": "a token of some length"}
+    files = in_place(tmp_path / "mount", old)
+    own = {"tls_certificate": files["tls_certificate"], "tls_key": files["tls_key"]}
+    with Server(tmp_path / "host", roles="features", **files, **shared) as host:
+        remote = {"remote_plugins": {"spectrum": host.address}, "plugin_ca": files["tls_client_ca"]}
+        caller = PluginHost(host.address, Settings(**own, **remote, **shared, plugin_deadline=30))
+
+        def answers():
+            with suppress(PluginUnavailableError):
+                return caller.call(caller.features.ListFeatures, ListFeaturesRequest()).features
+
+        assert answers()
+        files["tls_client_ca"].write_text("not a certificate")
+        assert answers()
+        host.kill()
+        in_place(tmp_path / "mount", new)
+        host.start()
+        wait_for(answers)
+        assert REGISTRY.get_sample_value(EXPIRY, {"certificate": "plugin_ca"}) == expiry_of(new.ca)

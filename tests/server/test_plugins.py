@@ -107,7 +107,8 @@ def test_a_frozen_or_dead_host_leaves_time_not_assessed_and_other_streams_alone(
         host.start()
 
         def is_assessed_again():
-            stream.send(part(0, 1))
+            second = stream.position // RATE % 25
+            stream.send(part(second, second + 1))
             return stream.events[0].ended
 
         wait_for(is_assessed_again)

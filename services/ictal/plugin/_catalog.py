@@ -71,12 +71,16 @@ class PluginCatalog:
 
     def listings(self) -> list[Listing]:
         """Every installed plugin, broken ones included."""
-        return [self._listing(kind, name) for kind in KINDS for name in self.names(kind)]
+        return [self.listing(kind, name) for kind in KINDS for name in self.names(kind)]
 
     def describe(self, kind: str, name: str) -> str:
         """The plugin and who ships it, for messages."""
         source = self._distributions(kind, name)
         return f"{kind} '{name}' (from {source})" if source else f"{kind} '{name}'"
+
+    def is_third_party(self, kind: str, name: str) -> bool:
+        """Whether a package other than Ictal ships it."""
+        return any(not point.dist or point.dist.name != "ictal" for point in self._points[kind].get(name, []))
 
     @cached_property
     def _points(self) -> dict[str, dict[str, list[EntryPoint]]]:
@@ -91,8 +95,12 @@ class PluginCatalog:
         points = self._points[kind].get(name, [])
         return " and ".join(sorted(f"{p.dist.name} {p.dist.version}" for p in points if p.dist))
 
-    def _listing(self, kind: str, name: str) -> Listing:
-        listing = Listing(kind, name, self._distributions(kind, name))
+    def _bare_listing(self, kind: str, name: str) -> Listing:
+        return Listing(kind, name, self._distributions(kind, name))
+
+    def listing(self, kind: str, name: str) -> Listing:
+        """One installed plugin, which is imported and set up to see whether it works."""
+        listing = self._bare_listing(kind, name)
         try:
             if kind not in CONTRACTS:
                 self.path(kind, name)

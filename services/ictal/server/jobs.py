@@ -13,6 +13,9 @@ from ictal.server.errors import exhausted
 
 Result = TypeVar("Result")
 
+# Threads start only when they are needed. Quotas and deadlines bound them long before this does.
+MAX_THREADS = 4096
+
 _current = threading.local()
 
 
@@ -38,17 +41,27 @@ class Quota:
 
 
 class JobPool:
-    """Work stops at its next `stop_if_cancelled` once its caller has gone."""
+    """Runs `threads` jobs at a time, not counting those that are `waiting`.
+
+    Work stops at its next `stop_if_cancelled` once its caller has gone.
+    """
 
     def __init__(self, threads: int) -> None:
-        self._threads = ThreadPoolExecutor(threads, "job")
+        self._threads = ThreadPoolExecutor(MAX_THREADS, "job")
+        self._slots = threading.Semaphore(threads)
 
     async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
         cancelled = threading.Event()
 
         def job() -> Result:
-            _current.cancelled, _current.warnings = cancelled, []
-            return work(*arguments)
+            _current.cancelled, _current.warnings, _current.slots = cancelled, [], self._slots
+            while not self._slots.acquire(timeout=1):
+                stop_if_cancelled()
+            try:
+                stop_if_cancelled()
+                return work(*arguments)
+            finally:
+                self._slots.release()
 
         try:
             return await asyncio.get_running_loop().run_in_executor(self._threads, job)
@@ -59,8 +72,26 @@ class JobPool:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Let another job run while this thread waits for a plugin in another process, which may hang."""
+    if slots := getattr(_current, "slots", None):
+        _current.slots = None
+        slots.release()
+    try:
+        yield
+    finally:
+        if slots:
+            slots.acquire()
+            _current.slots = slots
+
+
+def is_cancelled() -> bool:
+    return hasattr(_current, "cancelled") and _current.cancelled.is_set()
+
+
 def stop_if_cancelled(_share_done: float = 0.0) -> None:
-    if _current.cancelled.is_set():
+    if is_cancelled():
         raise CancelledError
 
 

@@ -11,6 +11,7 @@ from ictal.detection.engine import push_many
 from ictal.detection.events.lifecycle import EventChange, EventLifecycle, LifecycleState
 from ictal.detection.results import Update
 from ictal.errors import InputError
+from ictal.server.live.guarded_scorer import DEADLINE_SECONDS, GuardedScorer, is_distrusted
 from ictal.server.live.sample_queue import Chunk
 from ictal.server.messages import results
 from ictal.server.messages.samples import SignalLayout
@@ -21,7 +22,10 @@ from ictal.v1.detection_pb2 import DetectionOptions, DetectStreamResponse
 
 
 class StreamDetector:
-    """One stream's engine and events. Only one thread uses it at a time."""
+    """One stream's engine and events. Only one thread uses it at a time.
+
+    If its plugins cannot be trusted to answer, its scoring has a `deadline` in seconds. Otherwise that is 0.
+    """
 
     def __init__(
         self, loaded: LoadedModel, layout: SignalLayout, options: DetectionOptions, settings: Settings
@@ -31,6 +35,10 @@ class StreamDetector:
         self.events = EventLifecycle(settings.status_rule, settings.unassessed_timeout)
         montage = loaded.montage_for(layout.labels, options, "open.")
         self.engine = loaded.new_engine(montage, layout.rate, options, self.events.burden)
+        self.deadline = 0.0
+        if loaded.is_remote or is_distrusted(loaded.model):
+            self.deadline = max(DEADLINE_SECONDS, settings.plugin_deadline)
+            self.engine.scorer = GuardedScorer(loaded.model, montage.channels, self.deadline)
         inputs = list(montage.inputs)
         self._rows: list[int] | slice = slice(None) if len(inputs) == len(layout.labels) else inputs
 

@@ -62,12 +62,12 @@ class SampleQueue:
             self._room.clear()
             await self._room.wait()
 
-    def take(self) -> list[Chunk]:
-        """Consecutive chunks, of `max_take` samples at most, so that no stream keeps the others waiting."""
+    def take(self, share: float = math.inf) -> list[Chunk]:
+        """Consecutive chunks, of `share` and `max_take` samples at most, so that no other stream waits."""
         taken: list[Chunk] = []
-        count = 0
-        while self._chunks and count < self._max_take:
-            chunk, room = self._chunks[0], self._max_take - count
+        count, most = 0, int(min(share, self._max_take))
+        while self._chunks and count < most:
+            chunk, room = self._chunks[0], most - count
             if taken and chunk.position != taken[0].position + count:
                 break
             if chunk.packed.shape[1] > room:

@@ -1,10 +1,12 @@
 """Find the model that a request or a stored reference means, and keep the ones in use loaded."""
 
 import asyncio
+import logging
 import re
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -17,8 +19,12 @@ from ictal.detection.windows.inputs import montage_for_model
 from ictal.eeg.channels.montage import Montage, is_auto
 from ictal.errors import InputError
 from ictal.server.errors import RefusalError, StoreUnavailableError, as_invalid, not_found, precondition
+from ictal.server.isolation.catalog import IsolatingCatalog
+from ictal.server.isolation.proxies import Proxy
+from ictal.server.isolation.worker import WorkerError
 from ictal.server.models.cache import ModelCache, Version
-from ictal.server.models.remote import RemoteCatalog, RemoteClassifier, RemoteFeature
+from ictal.server.models.loading import ModelLoader
+from ictal.server.models.remote import RemoteCatalog, RemoteClassifier, RemoteFeature, plugin_hosts
 from ictal.server.observability import metrics
 from ictal.server.settings import MEGABYTE, Settings
 from ictal.server.store import models
@@ -27,6 +33,8 @@ from ictal.v1.detection_pb2 import DetectionOptions
 from ictal.v1.model_pb2 import ModelReference
 
 UNPACKED_FACTOR = 4
+
+_log = logging.getLogger(__name__)
 _KEPT_IDLE = 8
 _NOT_FOUND = "model: there is none of that name and version. ListModels shows them."
 
@@ -42,10 +50,12 @@ class LoadedModel:
     model: Model
     is_substitute: bool = False
 
-    @property
+    @cached_property
     def is_remote(self) -> bool:
-        plugins = (*self.model.pipeline.features, self.model.pipeline.classifier)
-        return any(isinstance(plugin, RemoteFeature | RemoteClassifier) for plugin in plugins)
+        """Whether any of its plugins runs outside this process: on a plugin host, or in a worker."""
+        own = self.model.pipeline
+        plugins = (own.selector, *own.features, *own.contexts, own.classifier, own.network)
+        return any(isinstance(plugin, RemoteFeature | RemoteClassifier | Proxy) for plugin in plugins)
 
     def montage_for(self, labels: tuple[str, ...], options: DetectionOptions, prefix: str = "") -> Montage:
         """`prefix` is the path to the fields `format` and `options` in the request, for errors."""
@@ -63,12 +73,14 @@ class ModelRegistry:
     def __init__(self, settings: Settings, database: Database | None) -> None:
         self._database = database
         self._cache = ModelCache(database, settings.max_model_mb * MEGABYTE) if database else None
-        self._catalog = RemoteCatalog(settings)
+        self._hosts = plugin_hosts(settings)
         self.max_unpacked = settings.max_model_mb * UNPACKED_FACTOR * MEGABYTE
         self.built_in: dict[str, Path] = {}
-        for name in self._catalog.names("model"):
-            with suppress(InputError):
-                self.built_in[name] = self._catalog.path("model", name)
+        for name in (catalog := IsolatingCatalog()).names("model"):
+            try:
+                self.built_in[name] = catalog.path("model", name)
+            except InputError as error:
+                _log.warning("an installed model cannot be used", extra={"cause": str(error)})
         # The setting's file may take the name of an installed model, which must still be found by digest.
         self._files = list(self.built_in.values())
         self._default = settings.model
@@ -77,7 +89,7 @@ class ModelRegistry:
             self.built_in[self._default] = Path(settings.model)
             self._files.append(Path(settings.model))
         self._loaded: WeakValueDictionary[_Source, Model] = WeakValueDictionary()
-        self._loading: WeakValueDictionary[_Source, asyncio.Lock] = WeakValueDictionary()
+        self._loader = ModelLoader(self._parse)
         self._kept_built_in: list[Model] = []
         self._kept_recent: deque[Model] = deque(maxlen=_KEPT_IDLE)
 
@@ -85,8 +97,11 @@ class ModelRegistry:
         """Fail if the server cannot run its own model, unless that is only because a plugin host is away."""
         if not (path := self.built_in[self._default]).is_file():
             load_model(path)
-        with suppress(PluginUnavailableError):
+        try:
             await self._load(path)
+        except PluginUnavailableError as error:
+            if isinstance(error.__cause__, WorkerError):
+                raise
 
     async def default(self) -> LoadedModel:
         return await self.get("", ModelReference(name=self._default))
@@ -168,13 +183,13 @@ class ModelRegistry:
         return None
 
     async def _load(self, source: _Source) -> Model:
-        async with self._loading.setdefault(source, asyncio.Lock()):
-            if not (model := self._loaded.get(source)):
-                model = self._loaded[source] = await asyncio.to_thread(
-                    self._parse, await self._content(source)
-                )
-                (self._kept_built_in if isinstance(source, Path) else self._kept_recent).append(model)
-        return model
+        def keep(model: Model) -> None:
+            self._loaded[source] = model
+            (self._kept_built_in if isinstance(source, Path) else self._kept_recent).append(model)
+
+        return self._loaded.get(source) or await self._loader.load(
+            source, lambda: self._content(source), keep
+        )
 
     async def _content(self, source: _Source) -> bytes:
         if isinstance(source, Path):
@@ -192,8 +207,9 @@ class ModelRegistry:
         return content
 
     def _parse(self, content: bytes) -> Model:
+        catalog = RemoteCatalog(self._hosts, IsolatingCatalog)
         return model_from_bytes(
-            content, max_unpacked=self.max_unpacked, catalog=self._catalog, observer=metrics.observe_plugin
+            content, max_unpacked=self.max_unpacked, catalog=catalog, observer=metrics.observe_plugin
         )
 
 

@@ -16,7 +16,10 @@ from ictal.detection.model.pipeline import PluginUnavailableError
 from ictal.errors import InputError, PluginError
 from ictal.plugin import Arrays, Classifier, Examples, Feature, Rows, Scores, Windowing, Windows
 from ictal.plugin._catalog import AnyPlugin, PluginCatalog, kind_of
+from ictal.server import jobs
+from ictal.server.isolation.attempt import current_attempt
 from ictal.server.messages.tensors import from_tensor, to_rows, to_tensor
+from ictal.server.models.host_channel import HostChannel
 from ictal.server.settings import MEGABYTE, Settings
 from ictal.v1 import feature_pb2
 from ictal.v1.classifier_pb2 import ClassifyRequest, FittedClassifier, ListClassifiersRequest
@@ -30,7 +33,7 @@ Response = TypeVar("Response")
 _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 _REQUEST_BYTES = 3 * MEGABYTE
-_REFUSALS = (StatusCode.INVALID_ARGUMENT, StatusCode.FAILED_PRECONDITION, StatusCode.INTERNAL)
+_REFUSALS = (StatusCode.INVALID_ARGUMENT, StatusCode.FAILED_PRECONDITION)
 
 
 class NotFoundOnHostError(PluginError):
@@ -38,41 +41,49 @@ class NotFoundOnHostError(PluginError):
 
 
 class PluginHost:
-    """After a call fails, further calls fail at once for a moment, so that streams do not queue up."""
+    """After a call fails, further calls fail at once for a moment, so that they do not queue up.
+
+    Those of live streams do not, since the failure may be due to another stream. Each backs off by itself.
+    """
 
     def __init__(self, address: str, settings: Settings) -> None:
         if not (settings.plugin_ca or settings.insecure or is_loopback(address)):
             raise InputError(
                 f"plugin host {address} would be sent EEG in the clear. Set plugin_ca, or insecure."
             )
-        options = [
-            ("grpc.max_reconnect_backoff_ms", 1000),
-            ("grpc.max_receive_message_length", settings.max_message_mb * MEGABYTE),
-            ("grpc.lb_policy_name", "round_robin"),
-            ("grpc.enable_http_proxy", 0),
-        ]
-        if settings.plugin_ca:
-            files = (settings.plugin_ca, settings.tls_key, settings.tls_certificate)
-            tls = grpc.ssl_channel_credentials(*(file.read_bytes() if file else None for file in files))
-            channel = grpc.secure_channel(address, tls, options)
-        else:
-            channel = grpc.insecure_channel(address, options)
-        self.features, self.classifiers = FeatureServiceStub(channel), ClassifierServiceStub(channel)
+        self._channel = HostChannel(address, settings)
+        self._stubs: tuple[grpc.Channel, FeatureServiceStub, ClassifierServiceStub] | None = None
         token = settings.plugin_token
         self._metadata = (("authorization", f"Bearer {token.get_secret_value()}"),) if token else ()
         self._address = address
         self._deadline = settings.plugin_deadline
         self._failed_at: float | None = None
 
+    @property
+    def features(self) -> FeatureServiceStub:
+        return self._current_stubs()[1]
+
+    @property
+    def classifiers(self) -> ClassifierServiceStub:
+        return self._current_stubs()[2]
+
     def call(self, method: Callable[..., Response], request: object) -> Response:
-        if self._failed_at and time.monotonic() < self._failed_at + _RETRY_SECONDS:
+        timeout = self._deadline
+        if attempt := current_attempt():
+            attempt.check()
+            timeout = min(timeout, attempt.remaining)
+        elif self._failed_at and time.monotonic() < self._failed_at + _RETRY_SECONDS:
             raise PluginUnavailableError(f"plugin host {self._address} is away.")
         try:
-            response = method(request, timeout=self._deadline, metadata=self._metadata)
+            with jobs.waiting():
+                response = method(request, timeout=timeout, metadata=self._metadata)
         except grpc.RpcError as error:
             if error.code() == StatusCode.NOT_FOUND:
                 raise NotFoundOnHostError(f"its plugin host says: {error.details()}") from None
-            if error.code() in _REFUSALS:
+            # INTERNAL may mean that the plugin crashed there, which must not be repeated every second.
+            if attempt and error.code() not in _REFUSALS:
+                attempt.blame(f"its plugin host ended a call with {error.code().name}")
+            if error.code() in (*_REFUSALS, StatusCode.INTERNAL):
                 raise PluginError(f"its plugin host says: {error.details()}") from None
             if not self._failed_at:
                 _log.error("a plugin host is away", extra={"host": self._address, "cause": error.code().name})
@@ -82,6 +93,12 @@ class PluginHost:
             _log.info("a plugin host is back", extra={"host": self._address})
             self._failed_at = None
         return response
+
+    def _current_stubs(self) -> tuple[grpc.Channel, FeatureServiceStub, ClassifierServiceStub]:
+        channel, stubs = self._channel.current, self._stubs
+        if not stubs or stubs[0] is not channel:
+            stubs = self._stubs = channel, FeatureServiceStub(channel), ClassifierServiceStub(channel)
+        return stubs
 
 
 class RemoteFeature(Feature):
@@ -159,22 +176,28 @@ class RemoteClassifier(Classifier):
         return score
 
 
-class RemoteCatalog(PluginCatalog):
-    """The installed plugins, except those that the settings place on a host."""
+def plugin_hosts(settings: Settings) -> dict[str, PluginHost]:
+    """The host of each plugin that the settings place on one."""
+    hosts = {address: PluginHost(address, settings) for address in set(settings.remote_plugins.values())}
+    return {name: hosts[address] for name, address in settings.remote_plugins.items()}
 
-    def __init__(self, settings: Settings) -> None:
-        hosts = {address: PluginHost(address, settings) for address in set(settings.remote_plugins.values())}
-        self._hosts = {name: hosts[address] for name, address in settings.remote_plugins.items()}
+
+class RemoteCatalog(PluginCatalog):
+    """The plugins of a catalog from `new_local`, except those that have a host."""
+
+    def __init__(self, hosts: Mapping[str, PluginHost], new_local: Callable[[], PluginCatalog]) -> None:
+        self._hosts, self._new_local, self._local = hosts, new_local, new_local()
+        self._points = self._local._points
 
     def create(self, contract: type[AnyPlugin], name: str, parameters: Mapping[str, Any]) -> AnyPlugin:
         proxy: Any = {"feature": RemoteFeature, "classifier": RemoteClassifier}.get(kind_of(contract))
         if not (proxy and name in self._hosts):
-            return super().create(contract, name, parameters)
+            return self._local.create(contract, name, parameters)
 
         def create_local() -> AnyPlugin:
             if name not in self.names(kind_of(contract)):
                 raise PluginUnavailableError(f"the host of plugin {name!r} is away.")
-            return PluginCatalog.create(self, contract, name, parameters)
+            return self._new_local().create(contract, name, parameters)
 
         choice = PluginChoice(name=name, parameters_json=json.dumps(dict(parameters)))
         plugin: AnyPlugin = proxy(self._hosts[name], choice, create_local)

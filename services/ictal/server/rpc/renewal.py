@@ -10,8 +10,8 @@ from pathlib import Path
 import grpc
 
 from ictal.errors import InputError
+from ictal.server.certificates import TlsFiles, read_tls_files
 from ictal.server.observability import metrics
-from ictal.server.rpc.certificates import TlsFiles, read_tls_files
 
 _log = logging.getLogger(__name__)
 _POLL_SECONDS = 1.0

@@ -16,11 +16,14 @@ from ictal.server.messages.tensors import from_rows, from_tensor, to_tensor
 from ictal.server.models.registry import ModelRegistry
 from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
+from ictal.server.services.plugin_cache import PluginCache
 from ictal.v1 import classifier_pb2 as pb
 
 Scorer = Callable[[Rows], Scores]
 
 _KEPT_FITTED = 32
+
+_scorers = PluginCache[Scorer]()
 
 
 class ClassifierService:
@@ -71,6 +74,11 @@ class ClassifierService:
 
 
 def _load(fitted: pb.FittedClassifier) -> tuple[str, Scorer]:
+    digest = hashlib.sha256(fitted.SerializeToString(deterministic=True)).digest()
+    return digest.hex(), _scorers.get(digest, lambda: _new_scorer(fitted))
+
+
+def _new_scorer(fitted: pb.FittedClassifier) -> Scorer:
     name = fitted.classifier.name
     classifier = plugins.create_plugin("fitted.classifier", Classifier, fitted.classifier)  # type: ignore[type-abstract]
     arrays = {key: from_tensor("fitted.arrays", tensor) for key, tensor in fitted.arrays.items()}
@@ -84,4 +92,4 @@ def _load(fitted: pb.FittedClassifier) -> tuple[str, Scorer]:
         with plugins.running("rows", "classifier", name):
             return checked_scores(score(rows), rows)
 
-    return hashlib.sha256(fitted.SerializeToString(deterministic=True)).hexdigest(), checked
+    return checked

@@ -1,30 +1,36 @@
 """FeatureService: list the feature plugins, and run one."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ictal.detection.model.pipeline import WHOLE_HEAD
-from ictal.detection.model.recipe import recipe_using
+from ictal.detection.model.recipe import load_recipe
 from ictal.detection.windows.cutter import Cut, Cutter
-from ictal.eeg.channels.montage import Montage, derive_montage
+from ictal.eeg.channels.montage import Montage, Signals, derive_montage
 from ictal.eeg.recording import Recording
+from ictal.errors import InputError
 from ictal.plugin import Feature, Rows, Windowing, Windows
 from ictal.plugin._outputs import stack_columns
 from ictal.server.auth import RUN_PLUGINS, Caller
 from ictal.server.errors import as_invalid, exhausted, invalid
+from ictal.server.isolation.catalog import IsolatingCatalog
 from ictal.server.jobs import JobPool, Quota, stop_if_cancelled
 from ictal.server.messages import fields
 from ictal.server.messages.samples import MAX_CHANNELS, SignalLayout
 from ictal.server.messages.tensors import from_tensor, to_rows, usable_from
 from ictal.server.rpc.transport import needs
 from ictal.server.services import plugins
+from ictal.server.services.plugin_cache import PluginCache
 from ictal.server.settings import MEGABYTE, Settings
 from ictal.v1 import feature_pb2 as pb
 from ictal.v1.plugin_pb2 import PluginChoice
 
 _BYTES_AT_ONCE = 4 * MEGABYTE
+
+_features = PluginCache[Feature]()
 
 
 class FeatureService:
@@ -59,18 +65,13 @@ class FeatureService:
             )
 
     def _from_clip(self, request: pb.ComputeFeatureRequest) -> pb.ComputeFeatureResponse:
-        clip, name, feature = (
-            request.clip,
-            request.feature.name,
-            _feature(request.feature.SerializeToString()),
-        )
+        clip, name, feature = request.clip, request.feature.name, _feature(request.feature)
         if not 0.1 <= (step := clip.step or 1.0) <= 60:
             raise invalid("clip.step", "it must be from 0.1 to 60 seconds.")
         fields.check_text("clip.montage", clip.montage, fields.LONGEST_TEXT)
         recording = SignalLayout("clip.format", clip.format).recording("clip.data", clip.data)
-        usual = recipe_using("feature", name)
+        signals = _usual_signals(name)
         with as_invalid("clip.montage" if clip.montage else "clip.format.channels"):
-            signals = usual.signals if usual else "pairs"
             montage = derive_montage(recording.labels, clip.montage or "auto", signals=signals)
         parts, times, size = [], [], 0
         for cut in _cuts(recording, montage, feature.windowing, step):
@@ -97,12 +98,24 @@ def _cuts(recording: Recording, montage: Montage, windowing: Windowing, step: fl
 
 
 @lru_cache(maxsize=32)
-def _feature(choice: bytes) -> Feature:
-    return plugins.create_plugin("feature", Feature, PluginChoice.FromString(choice))  # type: ignore[type-abstract]
+def _usual_signals(feature: str) -> Signals:
+    """As in an installed recipe that uses the feature. `recipe_using` would import third parties' code."""
+    catalog = IsolatingCatalog()
+    for name in catalog.names("recipe"):
+        with suppress(InputError):
+            recipe = load_recipe(catalog.path("recipe", name).absolute())
+            if any(stage.plugin == feature for stage in recipe.features):
+                return recipe.signals
+    return "pairs"
+
+
+def _feature(choice: PluginChoice) -> Feature:
+    create = partial(plugins.create_plugin, "feature", Feature, choice)  # type: ignore[type-abstract]
+    return _features.get(choice.SerializeToString(), create)
 
 
 def _describe(request: pb.DescribeFeatureRequest) -> pb.DescribeFeatureResponse:
-    feature = _feature(request.feature.SerializeToString())
+    feature = _feature(request.feature)
     with plugins.running("channels", "feature", request.feature.name):
         names = feature.names(tuple(request.channels)) if request.channels else ()
     wanted = vars(feature.windowing).copy()
@@ -113,7 +126,7 @@ def _describe(request: pb.DescribeFeatureRequest) -> pb.DescribeFeatureResponse:
 
 
 def _from_windows(request: pb.ComputeFeatureRequest) -> pb.ComputeFeatureResponse:
-    given, feature = request.windows, _feature(request.feature.SerializeToString())
+    given, feature = request.windows, _feature(request.feature)
     fields.check_names("windows.channels", given.channels, MAX_CHANNELS)
     samples = from_tensor("windows.samples", given.samples, "float32", 3)
     if samples.shape[1:] != (len(given.channels), size := feature.windowing.size) or not samples.size:

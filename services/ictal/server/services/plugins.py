@@ -9,6 +9,7 @@ from ictal.errors import PluginError
 from ictal.plugin._catalog import AnyPlugin, installed, kind_of
 from ictal.server.auth import DETECTION_REPLICA, Caller
 from ictal.server.errors import RefusalError, as_invalid, invalid, not_found, precondition
+from ictal.server.isolation.catalog import IsolatingCatalog
 from ictal.server.jobs import Quota
 from ictal.server.messages import fields
 from ictal.server.observability import metrics
@@ -18,6 +19,7 @@ _LONGEST_PARAMETERS = 100_000
 
 
 def list_plugins(kind: str) -> list[Plugin]:
+    catalog = IsolatingCatalog()
     return [
         Plugin(
             name=listing.name,
@@ -27,8 +29,7 @@ def list_plugins(kind: str) -> list[Plugin]:
             parameters_json=json.dumps(listing.parameters),
             error="it is broken. `ictal plugins` on the server says why." if listing.error else "",
         )
-        for listing in installed().listings()
-        if listing.kind == kind
+        for listing in (catalog.listing(kind, name) for name in catalog.names(kind))
     ]
 
 
@@ -45,7 +46,7 @@ def create_plugin(field: str, contract: type[AnyPlugin], choice: PluginChoice) -
     if not isinstance(parameters, dict):
         raise invalid(f"{field}.parameters_json", "it is not a JSON object.")
     with as_invalid(f"{field}.parameters_json"):
-        plugin = installed().create(contract, choice.name, parameters)
+        plugin = IsolatingCatalog().create(contract, choice.name, parameters)
     if choice.version not in (0, plugin.version):
         raise precondition(f"{field}.version: version {plugin.version} is installed.")
     return plugin

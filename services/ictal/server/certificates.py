@@ -43,6 +43,29 @@ class TlsFiles:
         return None
 
 
+@dataclass(frozen=True)
+class ClientTlsFiles:
+    """What a server needs to call a plugin host. `expires` is when the first authority in `ca` does."""
+
+    ca: bytes
+    expires: float
+    certificate: bytes | None = None
+    key: bytes | None = field(default=None, repr=False)
+
+
+def read_client_tls_files(ca: Path, certificate: Path | None, key: Path | None) -> ClientTlsFiles:
+    try:
+        content = ca.read_bytes()
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(ca)
+        expires = min(each.not_after for each in _parse(content))
+    except (OSError, ValueError, IndexError) as error:
+        raise InputError(f"plugin_ca cannot be used ({_cause(error)}). Give certificates in PEM.") from None
+    if not (certificate and key):
+        return ClientTlsFiles(content, expires)
+    own = read_tls_files(certificate, key, None)
+    return ClientTlsFiles(content, expires, own.certificate, own.key)
+
+
 def read_tls_files(certificate: Path, key: Path, client_ca: Path | None) -> TlsFiles:
     def read() -> tuple[bytes, bytes, bytes | None]:
         return certificate.read_bytes(), key.read_bytes(), client_ca.read_bytes() if client_ca else None
@@ -58,11 +81,14 @@ def read_tls_files(certificate: Path, key: Path, client_ca: Path | None) -> TlsF
             raise ValueError("they are being written")
         return TlsFiles(*content, _parse(content[0]), _parse(content[2]) if content[2] else ())
     except (OSError, ValueError) as error:
-        cause = getattr(error, "reason", None) or getattr(error, "strerror", None) or error
         raise InputError(
-            f"the TLS files cannot be used ({cause}). "
+            f"the TLS files cannot be used ({_cause(error)}). "
             "Give certificates in PEM, and the unencrypted key that goes with the server's."
         ) from None
+
+
+def _cause(error: Exception) -> object:
+    return getattr(error, "reason", None) or getattr(error, "strerror", None) or error
 
 
 def _parse(pem: bytes) -> tuple[Certificate, ...]:

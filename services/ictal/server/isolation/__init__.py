@@ -1,0 +1,1 @@
+"""Run third parties' plugins in worker processes, with a deadline and a memory limit."""
