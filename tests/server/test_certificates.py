@@ -1,6 +1,7 @@
 """Certificates renew without a restart, and a bad renewal or an expiry is loud."""
 
 import shutil
+import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -122,6 +123,24 @@ def test_a_certificate_that_expires_fails_readiness_until_it_is_renewed(tmp_path
         server.run("real_time = time.time; time.time = lambda: real_time() + 2 * 86400")
         wait_for(lambda: server.status("/readyz") == 503)
         wait_for(lambda: server.log().count("no client can connect") == 2)
+
+
+def test_no_bed_is_handed_over_while_the_certificate_is_expired(tmp_path):
+    generation = Generation(tmp_path)
+    with (
+        FaultyServer(tmp_path, **generation.files, max_stream_age=2, signal_timeout=600) as server,
+        generation.channel(server.address) as channel,
+    ):
+        assert generation.connects(server.address)
+        server.run("real_time = time.time; time.time = lambda: real_time() + 2 * 86400")
+        wait_for(lambda: server.status("/readyz") == 503)
+        stream = RawStream(channel)
+        stream.opened()
+        time.sleep(3)
+        stream.send(0, 10).reach(10)
+
+        server.run("time.time = real_time")
+        assert "renewed now and then" in stream.refusal()[1]
 
 
 def cut(path, share):

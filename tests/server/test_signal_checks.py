@@ -3,9 +3,17 @@
 import numpy as np
 import pytest
 
-from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED
+from ictal.eeg.simulation import Simulation, write_edf
+from ictal.report.fhir import observation
+from ictal.v1.event_pb2 import (
+    EVENT_KIND_ELECTRODES_LOST,
+    EVENT_KIND_MOSTLY_NOT_ASSESSED,
+    EVENT_KIND_NOT_ASSESSED,
+    EventFilter,
+)
 from ictal.v1.signal_pb2 import Samples
-from support.faults import without
+from support.cli import ictal
+from support.faults import LEFT, rows, simulated, without
 from support.server import wait_for
 from support.streams import RATE, RawStream, eeg, of_kind, open_bed, part, stream_all
 
@@ -25,6 +33,7 @@ def test_a_lost_sample_every_four_seconds_hides_no_seizure(client):
     clean = [event.onset for event in of_kind(stream_all(client).events)]
     assert [event.onset for event in of_kind(stream.events)] == pytest.approx(clean, abs=1)
     assert (len(clean), stream.summary.assessed) == (2, 180)
+    assert stream.summary.bridged == pytest.approx(45 / RATE, abs=0.01)
 
 
 def test_fifty_gaps_a_second_are_not_assessed_and_turn_no_bed_away(server, client):
@@ -73,3 +82,68 @@ def test_the_python_client_warns_of_a_position_that_does_not_advance(client, cap
 
     assert ["at one position" in warning for response in stream for warning in response.warnings] == [True]
     wait_for(lambda: "at one position" in caplog.text)
+
+
+def test_the_bridged_total_survives_a_resume(channel):
+    def send_with_losses(stream, start, stop):
+        for second in range(start, stop):
+            data = part(second, second + 1)[:, :-4].tobytes()
+            stream.put(samples=Samples(position=second * RATE, data=data))
+        return stream
+
+    unbroken = send_with_losses(RawStream(channel), 0, 40).finish()
+    send_with_losses(first := RawStream(channel), 0, 20).half_close()
+    assert list(first.call)
+
+    assert send_with_losses(RawStream(channel, stream_id=first.id), 20, 40).finish() == unbroken
+    assert unbroken.bridged > 1
+
+
+@pytest.mark.parametrize("kind", [EVENT_KIND_ELECTRODES_LOST, EVENT_KIND_MOSTLY_NOT_ASSESSED])
+def test_a_technical_event_is_the_same_in_a_stream_a_clip_and_a_file(server, client, channel, tmp_path, kind):
+    samples = simulated(240)
+    if kind == EVENT_KIND_ELECTRODES_LOST:
+        samples[rows(*LEFT), 20 * RATE :] = 0
+    else:
+        samples[:, np.arange(240 * RATE) % (30 * RATE) >= 6 * RATE] = 0
+    first = RawStream(channel).put(samples=Samples(data=samples[:, : 200 * RATE].tobytes()))
+    first.half_close()
+    assert of_kind([event for response in first.call for event in response.events], kind)
+    second = RawStream(channel, stream_id=first.id)
+    second.put(samples=Samples(position=200 * RATE, data=samples[:, 200 * RATE :].tobytes())).finish()
+
+    (live,) = client.list_events(EventFilter(stream_id=first.id, kinds=[kind]))
+    findings = client.detect_clip(samples, eeg().labels, RATE).findings
+    (clip,) = findings.technical_events
+    for name in ("kind", "onset", "duration", "ended", "channels", "reason"):
+        assert getattr(live, name) == getattr(clip, name)
+    assert set(live.channels) == (set(LEFT) if kind == EVENT_KIND_ELECTRODES_LOST else set())
+    assert not of_kind(findings.events, kind)
+    assert observation(live).keys() & {"dataAbsentReason", "valueCodeableConcept"} == {"dataAbsentReason"}
+    listed = ictal("events", "list", "--stream-id", first.id, "--server", server.address).stdout
+    assert ("electrodes lost" if live.channels else "mostly not assessed") in listed
+    assert all(electrode in listed for electrode in live.channels)
+
+    write_edf(path := tmp_path / "faulty.edf", Simulation(samples, eeg().labels, RATE, ()))
+    streamed = ictal("stream", path, "--speed=0", "--json", "--server", server.address).json()
+    detected = ictal("detect", path, "--json", "--model", server.settings["model"]).json()
+    assert streamed["technical_events"] == detected["technical_events"] != []
+
+
+@pytest.mark.parametrize("fault", ["interleaved", "implausibly small"])
+def test_samples_in_the_wrong_order_or_unit_draw_a_warning(client, caplog, fault):
+    stream = open_bed(client)
+    for second in range(20):
+        chunk = part(second, second + 1)
+        stream.send(chunk.T.reshape(chunk.shape) if fault == "interleaved" else chunk / 1000)
+    stream.finish()
+
+    assert [fault in warning for response in stream for warning in response.warnings] == [True]
+    wait_for(lambda: fault in caplog.text)
+
+
+def test_the_bedside_prints_a_warning_that_comes_in_mid_stream(server, tmp_path):
+    frames = np.hstack([part(s, s + 10).T.reshape(len(eeg().labels), -1) for s in (0, 10)])
+    write_edf(path := tmp_path / "frames.edf", Simulation(frames, eeg().labels, RATE, ()))
+
+    assert "interleaved" in ictal("stream", path, "--speed=0", "--server", server.address).stderr

@@ -2,7 +2,12 @@
 
 from google.protobuf.json_format import MessageToDict
 
-from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST, EventFilter
+from ictal.v1.event_pb2 import (
+    EVENT_KIND_NOT_ASSESSED,
+    EVENT_KIND_SEIZURE,
+    EVENT_KIND_STATUS_EPILEPTICUS,
+    EventFilter,
+)
 from support.golden import LABELS, chunks
 
 RATE = 200
@@ -10,6 +15,8 @@ SETTINGS = {"status_seconds": 20, "unassessed_timeout": 10, "signal_timeout": 60
 # One stops in a seizure that has become status epilepticus, and one while no channel can be assessed.
 PAUSES = {"seizing": 95, "flat": 170}
 PATIENT = "simulated-1"
+# Those that the release found in the signal.
+KINDS = (EVENT_KIND_SEIZURE, EVENT_KIND_STATUS_EPILEPTICUS, EVENT_KIND_NOT_ASSESSED)
 
 
 def open_stream(client, stream_id):
@@ -27,7 +34,7 @@ def finish(client, stream, start):
     stream.finish()
     summary = stream.wait(120)
     stored = client.list_events(EventFilter(stream_id=stream.id))
-    events = [MessageToDict(event) for event in stored if event.kind != EVENT_KIND_SIGNAL_LOST]
+    events = [MessageToDict(event) for event in stored if event.kind in KINDS]
     for event in events:
         for name in ("id", "streamId", "onsetTime", "createTime"):
             del event[name]
