@@ -21,12 +21,13 @@ from ictal.server.settings import Settings
 from ictal.server.store.migration import open_database
 from ictal.server.store.streams import StreamKey
 from ictal.v1.detection_pb2 import DetectionOptions, DetectStreamResponse, Open
+from ictal.v1.event_pb2 import EVENT_KIND_ELECTRODES_LOST
 from ictal.v1.model_pb2 import ModelReference
 from support.faulty_process import FaultyServer
 from support.isolation import Bed
 from support.models import small_model
 from support.server import wait_for
-from support.streams import RATE, eeg, of_kind, open_bed, part, signal_format
+from support.streams import RATE, eeg, of_kind, open_bed, part, signal_format, stream_all
 
 HANG = """
 from ictal.server.live import batcher, detector, guarded_scorer
@@ -90,6 +91,16 @@ def test_a_bed_does_not_wait_for_the_round_of_one_with_hundreds_of_fast_channels
 
     monkeypatch.setattr(batcher, "run_round", hold_wide_rounds)
     asyncio.run(scenario())
+
+
+def test_a_round_and_a_clip_pass_on_lost_electrodes_and_bridged_time(client):
+    samples = part(0, 120).copy()
+    samples[eeg().labels.index("O1")] = 0
+    samples[:, 10 * RATE] = np.nan
+    stream, findings = stream_all(client, samples), client.detect_clip(samples, eeg().labels, RATE).findings
+    for events in (stream.events, findings.technical_events):
+        assert [event.channels for event in of_kind(events, EVENT_KIND_ELECTRODES_LOST)] == [["O1"]]
+    assert stream.summary.bridged > 0 < findings.summary.bridged
 
 
 def test_a_built_in_plugin_that_hangs_is_reported_and_recovers(tmp_path):

@@ -78,7 +78,8 @@ async def _serve(settings: Settings, shutdown: Shutdown, stack: AsyncExitStack) 
         await probed.start()
 
     def publish() -> None:
-        health.update(ready=not shutdown.is_requested and (not tls or tls.is_valid), full=replica.is_full)
+        replica.allow_handover(can_connect := not tls or tls.is_valid)
+        health.update(ready=can_connect and not shutdown.is_requested, full=replica.is_full)
 
     publish()
     for work in (*replica.background_tasks(), every(0.1, publish)):

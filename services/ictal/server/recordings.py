@@ -81,9 +81,12 @@ def _detect(
         )
     findings = pb.Findings(
         setup=results.setup_of(loaded, montage, collected_warnings()),
-        summary=pb.Summary(duration=detection.duration, assessed=detection.assessed),
+        summary=pb.Summary(
+            duration=detection.duration, assessed=detection.assessed, bridged=detection.bridged
+        ),
         events=sorted(events, key=lambda event: event.onset),
         not_assessed=results.spans(detection.not_assessed),
+        technical_events=results.technical_events(detection),
     )
     return findings, detection
 

@@ -15,6 +15,9 @@ spec:
             - name: ICTAL_PLUGIN_TOKEN
               valueFrom:
                 secretKeyRef: {name: ictal-plugin-token, key: token}
+          # The plugin's workers may use half of this.
+          resources:
+            limits: {memory: 2Gi}
       volumes:
         # A key of its own, so that the plugin cannot pass for the detection service.
         - name: tls

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 _CALLS_AT_ONCE = {Role.LIVE: 6, Role.SUSPECT: 2, Role.JOB: 6}
 _JOB_SECONDS, _JOB_SECONDS_A_WINDOW, _UNWANTED_SECONDS = 15.0, 0.5, 1.0
 # A caller waits this long for a busy worker before another is started.
-_GROW_SECONDS = 0.1
+_GROW_SECONDS = 0.05
 _POLL_SECONDS, _RESERVED_SECONDS, _IDLE_SECONDS = 0.25, 10.0, 60.0
 # A bed that hangs a plugin takes two workers with it: that of its batch, and its own. If workers are slow
 # to start and not large, a third is kept ready for the other beds.

@@ -32,7 +32,7 @@ class StreamDetector:
     ) -> None:
         self.loaded = loaded
         self.layout = layout
-        self.events = EventLifecycle(settings.status_rule, settings.unassessed_timeout)
+        self.events = EventLifecycle(settings.status_rule, settings.unassessed_timeout, technical_events=True)
         montage = loaded.montage_for(layout.labels, options, "open.")
         self.engine = loaded.new_engine(montage, layout.rate, options, self.events.burden)
         self.deadline = 0.0
@@ -101,6 +101,7 @@ def run_round(steps: Sequence[Step]) -> None:
 def _add_update(step: Step, update: Update) -> None:
     response = step.response
     step.updates.append(update)
+    results.add_signal_checks(response, update)
     step.events += step.detector.events.add(update)
     step.plugin_error = step.plugin_error or update.error
     if len(update.times):

@@ -16,7 +16,7 @@ from ictal.server.isolation.attempt import Attempt, Role
 from ictal.server.jobs import MAX_THREADS
 
 _MAX_STREAMS = 32
-_PATIENCE, _PATIENCE_FACTOR = 0.3, 1.5
+_PATIENCE, _PATIENCE_FACTOR = 0.2, 1.5
 _REMEMBERED_DURATIONS = 16
 
 _threads = ThreadPoolExecutor(MAX_THREADS, "scoring")
