@@ -7,7 +7,15 @@ from ictal.errors import IctalError, IctalWarning, InputError, PluginError
 
 if TYPE_CHECKING:
     from ictal._api import Detector, detect
-    from ictal.detection.results import Detection, Event, NotAssessed, StatusAlert, Update
+    from ictal.detection.results import (
+        Detection,
+        Event,
+        NotAssessed,
+        StatusAlert,
+        StreamWarning,
+        TechnicalEvent,
+        Update,
+    )
 
     __version__: str
 
@@ -21,6 +29,8 @@ __all__ = [
     "NotAssessed",
     "PluginError",
     "StatusAlert",
+    "StreamWarning",
+    "TechnicalEvent",
     "Update",
     "detect",
 ]

@@ -80,7 +80,7 @@ def status_of(error: BaseException) -> tuple[Status, str]:
     if isinstance(error, StoreUnavailableError):
         return Status.UNAVAILABLE, "the database is away. Try again."
     if isinstance(error, PluginUnavailableError):
-        return Status.UNAVAILABLE, "a plugin host is away. Try again."
+        return Status.UNAVAILABLE, "a plugin or its host is not ready. Try again."
     _log.error("a call failed", exc_info=error)
     if isinstance(error, PluginError):
         return Status.INTERNAL, "a plugin failed. The server's log says why."
