@@ -14,7 +14,7 @@ export UV_SYSTEM_CERTS := true
 # Without cached bytecode, each process that a test starts would compile SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-rust test-python model accuracy bench protos surface pins
+.PHONY: demo test lint test-rust test-python model accuracy bench soak protos surface pins
 
 demo: $(VENV)/.ictal
 	$(BIN)/ictal demo
@@ -48,6 +48,9 @@ bench: $(VENV)/.tools
 	$(BIN)/python benchmarks/speed/whole_job.py
 	$(BIN)/python benchmarks/speed/kernels.py
 	$(BIN)/python benchmarks/speed/real_day.py $(ICTAL_DATA)/data
+
+soak: $(VENV)/.tools
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/server/soak $(SOAK)
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

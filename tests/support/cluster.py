@@ -29,7 +29,7 @@ class Cluster:
         with ExitStack() as stack:
             self.postgres = stack.enter_context(Postgres())
             self.database = self.postgres.new_database()
-            self.replicas = [Server(self._folder, self.database, **self._settings) for _ in range(3)]
+            self.replicas = self._new_replicas(stack)
             for replica in self.replicas:
                 stack.callback(replica.start(wait=False).kill)
             for replica in self.replicas:
@@ -81,6 +81,9 @@ class Cluster:
         for replica in [replica.start(wait=False) for replica in self.replicas if replica not in running]:
             replica.wait_until_serving()
         wait_for(lambda: self.accepting() == self.replicas)
+
+    def _new_replicas(self, stack):
+        return [Server(self._folder, self.database, **self._settings) for _ in range(3)]
 
     @property
     def _control_socket(self):
