@@ -11,6 +11,7 @@ from ictal.client._received import ReceivedResponses
 from ictal.client._resend_buffer import Piece, ResendBuffer
 from ictal.errors import InputError
 from ictal.v1.detection_pb2 import DetectStreamResponse
+from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, EVENT_KIND_SIGNAL_LOST
 
 
 def full_buffer():
@@ -36,6 +37,16 @@ def test_with_no_checkpoint_coming_only_assessed_samples_make_room(monkeypatch):
     assert (buffer.has_room(10), buffer.has_room(11)) == (True, False)
     buffer.add(Piece(30, 50, b""))
     assert [piece.position for piece in buffer.after(0)] == [20, 30]
+
+
+def test_an_unstored_notice_ends_if_the_next_replica_does_not_know_it():
+    received, lost = ReceivedResponses(), {"kind": EVENT_KIND_SIGNAL_LOST}
+    kept = [{"id": "known", **lost}, {"id": "stored", "stored": True, **lost}]
+    alarm = {"id": "alarm", "kind": EVENT_KIND_SEIZURE}
+    received.add(DetectStreamResponse(events=[{"id": "forgotten", **lost}, *kept, alarm]))
+    received.add(first := DetectStreamResponse(opened={}, events=kept[:1]))
+
+    assert [(e.id, e.ended, e.end_reason) for e in first.events] == [("forgotten", True, "interrupted")]
 
 
 def test_a_replay_adds_only_what_is_new():

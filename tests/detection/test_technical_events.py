@@ -69,6 +69,14 @@ def test_lesser_or_unbroken_loss_raises_no_technical_event(flat):
     assert not detection(np.where(flat, 0, simulated(420))).technical_events
 
 
+def test_the_time_before_a_stream_that_resumes_without_its_state_raises_no_technical_event():
+    samples = np.where((TIME > 20) & (TIME < 40), 0, simulated(420))[:, : 60 * RATE]
+    found = detection([(samples, 120 * RATE)])
+
+    assert found.not_assessed[0].duration == 120
+    assert not found.technical_events
+
+
 def both_faults():
     return np.where(FLAT_24_OF_30 & (TIME > 120), 0, losing((LEFT, 20, 420)))
 

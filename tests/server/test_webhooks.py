@@ -6,6 +6,7 @@ import time
 from email.utils import formatdate
 
 import grpc
+import numpy as np
 import pytest
 from standardwebhooks import Webhook
 
@@ -20,8 +21,9 @@ from ictal.server.store.changes import Change, save_changes
 from ictal.server.store.streams import StreamKey
 from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, VERDICT_CONFIRMED, Event
 from support.certificates import Authority
+from support.faults import LEFT, rows, simulated
 from support.server import Server, wait_for
-from support.streams import RawStream
+from support.streams import RATE, RawStream, stream_all
 from support.webhooks import SECRET, Receiver
 
 
@@ -76,6 +78,29 @@ def test_alarms_outlast_a_failing_receiver_and_a_killed_server(receiver, authori
     assert {name for status, name, _ in receiver.requests if status != 204} == {names[0]}
     assert "status 503" in log
     assert not any(private in log for private in ("hush", "patient-7", SECRET))
+
+
+def test_technical_events_are_delivered_under_their_own_types(receiver, authority, tmp_path):
+    lost, seconds = simulated(240), np.arange(240 * RATE) / RATE
+    lost[rows(*LEFT)] = 0
+    wanted = {"ictal.electrodes_lost", "ictal.mostly_not_assessed"}
+
+    def delivered():
+        return [message for _, message in receiver.answered(204) if message["type"] in wanted]
+
+    with server_for(receiver, authority, tmp_path) as server, server.client() as client:
+        stream_all(client, lost, bed="lost")
+        stream_all(client, np.where(seconds % 30 >= 6, 0, simulated(240)), bed="mostly")
+        wait_for(lambda: len(delivered()) == 4)
+
+    messages = sorted(delivered(), key=lambda message: message["type"])
+    assert [(m["type"], m["data"]["bed"], m["data"]["ended"]) for m in messages] == [
+        ("ictal.electrodes_lost", "lost", False),
+        ("ictal.electrodes_lost", "lost", True),
+        ("ictal.mostly_not_assessed", "mostly", False),
+        ("ictal.mostly_not_assessed", "mostly", True),
+    ]
+    assert set(messages[0]["data"]["channels"]) == set(LEFT)
 
 
 def test_nothing_is_sent_to_a_receiver_that_is_not_trusted(receiver, tmp_path):

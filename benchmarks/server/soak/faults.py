@@ -6,14 +6,13 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 
-from support.isolation import faults, faulty_calls
-from support.server import Server
-
 from soak.bedside import Bedside
 from soak.network import Network, alias
 from soak.schedule import Fault, Kind
 from soak.servers import PLUGIN_MODEL, REPLICAS, Servers
 from soak.watcher import Watcher
+from support.isolation import faults, faulty_calls
+from support.server import Server
 
 _SECONDS_BEFORE_PROMOTION = 3
 

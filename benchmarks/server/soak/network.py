@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import psutil
+
 from support.programs import program
 
 # Each party reaches the servers on 127.0.0.1 through an alias of its own, by which its packets are known.

@@ -95,7 +95,7 @@ def _watchers(servers: Servers, clock: Clock) -> list[Watcher]:
 
 
 def _beds(servers: Servers, count: int, end: int, seed: int, clock: Clock) -> list[Bedside]:
-    """Of four beds, one knows a single replica, one HAProxy, and two all replicas. One in 5 has the plugin."""
+    """Of 4 beds, one knows a single replica, one HAProxy, and two all replicas. One in 5 has the plugin."""
     chance, addresses = random.Random(seed), [replica.address for replica in servers.replicas]
     recordings = []
     for number in range(_RECORDINGS):

@@ -2,12 +2,11 @@
 
 from contextlib import ExitStack
 
+from soak.network import alias
 from support.cluster import Cluster
 from support.isolation import install
 from support.postgres import Postgres
 from support.server import Server, small_model_bytes
-
-from soak.network import alias
 
 PLUGIN_MODEL = "third_party"
 REPLICAS = 3

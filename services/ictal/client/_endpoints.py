@@ -51,6 +51,10 @@ class RequestError(ServerError, InputError):
     """The server refused the request or the credential, so trying again is no use."""
 
 
+class NoAnswerError(ServerError):
+    """The server was silent for some seconds, or could not be reached."""
+
+
 @dataclass(frozen=True)
 class Tls:
     """PEM files. Without `ca`, gRPC's public authorities are trusted. Mutual TLS needs the other two."""
@@ -100,9 +104,8 @@ def error_from(error: grpc.RpcError, address: str) -> ServerError:
         return RequestError(f"{address} refused: {details}", code)
     if code == StatusCode.UNAVAILABLE and "failed to connect" in details:
         cause = details.rpartition(": ")[2]
-        details = (
-            f"cannot connect ({cause}). Check the address, that the server runs, and whether it uses TLS."
-        )
+        advice = "Check the address, that the server runs, and whether it uses TLS."
+        return NoAnswerError(f"{address}: cannot connect ({cause}). {advice}", code)
     return ServerError(f"{address}: {details}", code)
 
 

@@ -3,10 +3,11 @@
 from collections import deque
 
 from ictal.v1.detection_pb2 import DetectStreamResponse
-from ictal.v1.event_pb2 import Event
+from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED, EVENT_KIND_SIGNAL_LOST, Event
 
 _MAX_UNREAD = 10_000
 _ROUNDING = 1e-5
+_REASONS_BY_CLOCK = ("scoring stalled", "server behind", "too little signal")
 
 
 class ReceivedResponses:
@@ -18,6 +19,8 @@ class ReceivedResponses:
         self._covered = 0.0
 
     def add(self, response: DetectStreamResponse) -> None:
+        if response.HasField("opened"):
+            self._end_forgotten_notices(response)
         self._drop_repeated_time(response)
         self._drop_repeated_events(response)
         if len(self.unread) >= _MAX_UNREAD:
@@ -27,6 +30,15 @@ class ReceivedResponses:
             following.events.extend(events)
             following.warnings.extend(oldest.warnings)
         self.unread.append(response)
+
+    def _end_forgotten_notices(self, first: DetectStreamResponse) -> None:
+        """No replay finds a notice again, so one that its replica could not store would never end."""
+        listed = {event.id for event in first.events}
+        for event in self.events.values():
+            if not (event.ended or event.stored or event.id in listed) and _is_by_clock(event):
+                end = first.events.add()
+                end.CopyFrom(event)
+                end.ended, end.end_reason = True, "interrupted"
 
     def _drop_repeated_time(self, response: DetectStreamResponse) -> None:
         covered = self._covered
@@ -59,6 +71,11 @@ class ReceivedResponses:
         for stored in response.stored_event_ids:
             if stored in self.events:
                 self.events[stored].stored = True
+
+
+def _is_by_clock(event: Event) -> bool:
+    is_unscored = event.kind == EVENT_KIND_NOT_ASSESSED and event.reason in _REASONS_BY_CLOCK
+    return is_unscored or event.kind == EVENT_KIND_SIGNAL_LOST
 
 
 def _is_truer_end(found: Event, known: Event) -> bool:

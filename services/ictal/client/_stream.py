@@ -1,5 +1,6 @@
 """A live stream that buffers, reconnects and resumes."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -9,7 +10,7 @@ from typing import Self
 from grpc import StatusCode
 from numpy.typing import ArrayLike
 
-from ictal.client._endpoints import Endpoints, ServerError, is_final
+from ictal.client._endpoints import Endpoints, NoAnswerError, ServerError, is_final
 from ictal.client._freshness import Freshness
 from ictal.client._messages import PIECE_BYTES, as_float32
 from ictal.client._problem_log import ProblemLog, log
@@ -26,6 +27,8 @@ from ictal.v1.signal_pb2 import Samples
 
 # After this long, resume even without the checkpoint: alarms matter more than the patient's background.
 _REQUIRE_CHECKPOINT_SECONDS = 4.0
+# After an outage of the network, the first replica to answer may be the only one without its database.
+_REQUIRE_CHECKPOINT_AFTER_REFUSAL = 2.0
 _LOG_SECONDS = 0.5
 _OUTAGE_UNKNOWN = (
     "The stream goes on where it stopped, as the length of the outage is unknown. If the signal is live, "
@@ -197,11 +200,12 @@ class Stream:
 
     def _run(self, timeout: float, patience: float | None) -> None:
         addresses, failures, broke_at = self._endpoints.addresses, 0, time.monotonic()
+        refused_at = math.inf
         try:
             while not self._is_over:
                 was_open = self.reconnections >= 0
-                self._opening.require_checkpoint = (
-                    was_open and time.monotonic() - broke_at < _REQUIRE_CHECKPOINT_SECONDS
+                self._opening.require_checkpoint = was_open and time.monotonic() < max(
+                    broke_at + _REQUIRE_CHECKPOINT_SECONDS, refused_at + _REQUIRE_CHECKPOINT_AFTER_REFUSAL
                 )
                 before = self.processed, self.reconnections
                 error = self._run_connection(failures)
@@ -209,8 +213,10 @@ class Stream:
                 with self._changed:
                     self._freshness.disconnected(str(error), time.monotonic())
                 if was_answered:
-                    broke_at = time.monotonic()
+                    broke_at, refused_at = time.monotonic(), math.inf
                     failures = 0 if self.processed > before[0] else failures
+                elif not isinstance(error, NoAnswerError):
+                    refused_at = min(refused_at, time.monotonic())
                 failures += 1
                 limit = patience if self.reconnections >= 0 else timeout
                 is_late = limit is not None and time.monotonic() - broke_at >= limit

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from itertools import count
 
-from ictal.client._endpoints import Endpoints, ServerError, is_final
+from ictal.client._endpoints import Endpoints, NoAnswerError, ServerError, is_final
 from ictal.client._problem_log import ProblemLog
 from ictal.client._watchdog import watched
 from ictal.v1.event_pb2 import WatchEventsRequest, WatchEventsResponse
@@ -28,7 +28,7 @@ def watch(
         if is_closed():
             return
         address, was_answered = endpoints.addresses[attempt % len(endpoints.addresses)], False
-        problem = f"{address} ended the call."
+        problem, was_silent = f"{address} ended the call.", False
         with endpoints.connect(address) as channel:
             call = EventServiceStub(channel).WatchEvents(request, metadata=endpoints.metadata)
             responses = watched(call, address, failures)
@@ -39,7 +39,7 @@ def watch(
                     is_late = not was_open and time.monotonic() > give_up_at
                     if is_late or is_final(error, is_reconnecting=was_open and not was_answered):
                         raise
-                    response, problem = None, str(error)
+                    response, problem, was_silent = None, str(error), isinstance(error, NoAnswerError)
                 if is_closed():
                     return
                 if response is None:
@@ -51,8 +51,8 @@ def watch(
                 request.cursor, failures = response.cursor, 0
                 was_open, was_answered, has_problem = True, True, response.store_unavailable
                 yield response
-        # The first attempt to resume is made in silence, since it usually succeeds.
-        if was_open and not was_answered:
+        # The first attempt to resume usually succeeds, so it goes untold unless seconds were lost.
+        if was_open and (was_silent or not was_answered):
             has_problem = True
             on_problem(f"no server answers, so no alarm can be shown. Trying again. ({problem})")
         time.sleep(endpoints.pause(failures))

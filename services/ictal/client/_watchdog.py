@@ -6,7 +6,7 @@ from typing import Any
 
 import grpc
 
-from ictal.client._endpoints import ServerError, error_from
+from ictal.client._endpoints import NoAnswerError, ServerError, error_from
 
 SILENCE_SECONDS = 3.0
 _STEP = 0.25
@@ -40,7 +40,7 @@ def watched(call: Any, address: str, failures: int) -> Iterator[Any]:
             silence = 0.0
     except grpc.RpcError as error:
         if gave_up.is_set():
-            raise ServerError(f"{address}: no answer for {limit:g} s.") from None
+            raise NoAnswerError(f"{address}: no answer for {limit:g} s.") from None
         if error.code() == grpc.StatusCode.CANCELLED:
             # A proxy may refuse a call by resetting it, which must not pass for the caller's own `close`.
             raise ServerError(f"{address}: the call was reset. Check that this is an Ictal server.") from None

@@ -97,7 +97,7 @@ class Replica:
             yield every(1, self._streams.close_unauthorised)
             yield every(1, self._streams.close_taken)
             yield every(1, self.authenticator.refresh)
-            yield every(1, self._streams.heartbeat.send)
+            yield every(1, self._streams.send_heartbeat)
             yield every(0.5, lambda: report_overdue_streams(database, self._settings))
             yield every(1, lambda: end_abandoned_events(database, self._settings))
             yield every(600, lambda: self._expire(database))

@@ -82,7 +82,11 @@ class EventTracker:
             event = self._alarm.ended[-1]
             self._burden.record(event.onset, event.onset + event.duration)
         self._add_unassessed(self._covered, stop.onset, TOO_SHORT, stop.end)
-        self._add_unassessed(stop.onset, stop.end, GAP, stop.end)
+        if stop.onset:
+            self._add_unassessed(stop.onset, stop.end, GAP, stop.end)
+        else:
+            # The signal has not come and gone: it starts here, as when a stream resumes without its state.
+            extend_not_assessed(self._not_assessed, stop.onset, stop.end, GAP)
         self._covered = stop.end
         if is_last:
             self._technical += self._coverage.finish()

@@ -13,6 +13,7 @@ from ictal.detection.events.lifecycle import LifecycleState
 from ictal.server.errors import RefusalError, StoreUnavailableError, precondition, unavailable
 from ictal.server.live import event_state, identity
 from ictal.server.live.detector import StreamDetector
+from ictal.server.live.heartbeat import GRACE_SECONDS
 from ictal.server.live.own_model import keep_own_model
 from ictal.server.live.shared_beds import SHARED_BED
 from ictal.server.live.writer import StoreWriter
@@ -49,6 +50,7 @@ class Claim:
 
     `opening` names the stream's own model. A claim `is_provisional` if the database could not confirm that.
     `silence` is the seconds for which no samples had come when it was made, as far as that is known.
+    `unscored` is the same for results, if the connection before was not seen to end.
     """
 
     key: StreamKey
@@ -58,6 +60,7 @@ class Claim:
     first_response: DetectStreamResponse
     is_provisional: bool = False
     silence: float = 0.0
+    unscored: float = 0.0
 
     @property
     def running(self) -> Open:
@@ -144,12 +147,15 @@ class Claimer:
         # The client may drop only the samples that the stored checkpoint covers, even if ours is later.
         first.checkpoint_position = min(stored.position, first.position)
         identity.note_restart(local or seen, asked, first)
-        return Claim(key, stored.epoch, opening, detector, first, silence=self._silence(local or seen))
+        silence, unscored = self._time_waited(local or seen)
+        return Claim(key, stored.epoch, opening, detector, first, silence=silence, unscored=unscored)
 
-    def _silence(self, before: Checkpoint | None) -> float:
-        if not before or before.connected or not before.due_time:
-            return 0.0
-        return max(self._settings.signal_timeout - (before.due_time - now()).total_seconds(), 0)
+    def _time_waited(self, before: Checkpoint | None) -> tuple[float, float]:
+        """The seconds without samples, and those without a result."""
+        if not before or not before.due_time:
+            return 0.0, 0.0
+        waited = self._settings.signal_timeout - (before.due_time - now()).total_seconds()
+        return (0.0, max(waited + GRACE_SECONDS, 0)) if before.connected else (max(waited, 0), 0.0)
 
     async def _detector(
         self, loaded: LoadedModel | None, layout: SignalLayout, opening: Open, warnings: list[str]

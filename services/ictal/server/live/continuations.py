@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from ictal.server.messages.events import ended
 from ictal.server.observability import metrics
 from ictal.server.store import hospitals, reviews
-from ictal.server.store.changes import Change, save_changes
+from ictal.server.store.changes import AnnouncedChange, Change, save_changes
 from ictal.server.store.event_rows import from_row
 from ictal.server.store.reviews import Coverage
 from ictal.server.store.schema import now
@@ -88,7 +88,7 @@ def save_with_continuations(
             hospitals.lock(connection, hospital)
     groups = [_with_continuations(connection, change) for change in changes]
     kept = iter(save_changes(connection, [change for group in groups for change in group], with_webhook))
-    return [[_as_stored(c.event, event) for c in group if (event := next(kept))] for group in groups]
+    return [[_as_stored(c, event) for c in group if (event := next(kept))] for group in groups]
 
 
 def _with_continuations(connection: Connection, change: Change) -> list[Change]:
@@ -106,12 +106,12 @@ def _with_continuations(connection: Connection, change: Change) -> list[Change]:
     return [Change(change.key, change.epoch, change.position, event) for event in found]
 
 
-def _as_stored(found: Event, kept: Event) -> Event:
+def _as_stored(change: Change, kept: Event) -> Event:
     """The stored event, unless a replay has found only the start of one that is stored as ended."""
-    if found.ended == kept.ended:
+    if change.event.ended == kept.ended or isinstance(change, AnnouncedChange):
         return kept
     start = Event()
-    start.CopyFrom(found)
+    start.CopyFrom(change.event)
     start.stored = True
     start.create_time.CopyFrom(kept.create_time)
     return start

@@ -20,6 +20,8 @@ _SHORTEST_WAIT = 7.0
 _MARGIN = 1.5
 _TIME_TO_SEND = 1.0
 _CAUGHT_UP_SECONDS = 3.0
+# Results come about once a second, so after this long they have stopped.
+_QUIET_SECONDS = 2.0
 
 
 class Notices:
@@ -39,9 +41,12 @@ class Notices:
         self._result_wait = max(self._window_wait, settings.unassessed_timeout + _MARGIN)
         self._first_window = engine.model.window + engine.lookahead + 2 * _MARGIN
         self._position = first.position
-        self._heard_at = moment - min(claim.silence, max(settings.signal_timeout - _TIME_TO_SEND, 0))
-        self._advanced_at = self._window_at = self._assessed_at = moment
-        self._scored_at, self._is_starting = -math.inf, True
+        longest = max(settings.signal_timeout - _TIME_TO_SEND, 0)
+        # A client that has had no result yet may have been restarted, and then needs a first window.
+        unscored = min(claim.unscored, longest) if self._opening.received_position else 0
+        self._heard_at = moment - max(min(claim.silence, longest), unscored)
+        self._advanced_at, self._scored_at, self._is_starting = moment, -math.inf, not unscored
+        self._window_at = self._assessed_at = moment - unscored
         still_open = [event for event in first.events if not event.ended and events.is_by_clock(event)]
         self._lost = [event for event in still_open if event.kind == EVENT_KIND_SIGNAL_LOST]
         self._unscored = [event for event in still_open if event.kind != EVENT_KIND_SIGNAL_LOST]
@@ -62,12 +67,25 @@ class Notices:
         return now() + timedelta(seconds=max(self._heard_at + self._signal_timeout - time.monotonic(), 0))
 
     @property
+    def due_in(self) -> float | None:
+        """The seconds until a notice, if results have stopped and no event says so yet."""
+        moment, due = time.monotonic(), self._heard_at + self._signal_timeout
+        if not self._is_starting:
+            due = min(
+                due, min(self._window_at + self._window_wait, self._assessed_at + self._result_wait) - _MARGIN
+            )
+        is_told = self._lost or self._unscored or self._is_explained
+        return None if is_told or due - moment > self._signal_timeout - _QUIET_SECONDS else due - moment
+
+    @property
     def is_stalled(self) -> bool:
         """Whether samples have waited too long, and none were scored meanwhile."""
         return time.monotonic() - max(self._samples.waiting_since, self._advanced_at) >= self._wait
 
     def hear(self) -> None:
-        """New samples have come, or the end of the recording."""
+        """New samples have come, or the end of the recording. A replay shows nothing of the source."""
+        if self._is_replaying:
+            return
         self._heard_at = moment = time.monotonic()
         if self._lost or self._is_starting:
             # The first window, also after a gap, needs some seconds of signal.
@@ -86,10 +104,10 @@ class Notices:
         for event in found:
             if event.kind == EVENT_KIND_NOT_ASSESSED:
                 self._is_explained = not event.ended
-        if response.times:
+        is_assessed = not all(map(math.isnan, response.probabilities))
+        if response.times and response.position > self._opening.received_position:
             self._window_at = moment
-        if is_assessed := not all(map(math.isnan, response.probabilities)):
-            self._assessed_at = moment
+            self._assessed_at = moment if is_assessed else self._assessed_at
         # A new connection replays what was assessed before the notice.
         is_new = all(self._position / self._rate > event.onset + 0.001 for event in self._unscored)
         is_fresh = is_new and moment - self._samples.waiting_since < _CAUGHT_UP_SECONDS
@@ -103,10 +121,11 @@ class Notices:
     def check(self, moment: float) -> None:
         if self._samples.waiting_since < math.inf:
             # While samples wait, the call may not be read, so that time does not count as silence.
-            self._heard_at = moment
+            self._heard_at = self._heard_at if self._is_replaying else moment
         if self._lost:
             return
-        if (silence := moment - self._heard_at) >= self._signal_timeout:
+        silence = moment - self._heard_at
+        if silence >= self._signal_timeout and self._samples.waiting_since == math.inf:
             self._lost = [self._notice(silence, "silent")]
             self._send(self._lost)
         elif not self._unscored and (cause := self._why_unscored(moment)):
@@ -125,6 +144,11 @@ class Notices:
             _, self._heard_at, self._window_at, self._assessed_at = before
             self._is_starting = False
             self.check(time.monotonic())
+
+    @property
+    def _is_replaying(self) -> bool:
+        """Whether the client has only sent what it already had results for."""
+        return self._samples.position <= self._opening.received_position and not self._samples.ends_recording
 
     @property
     def _rate(self) -> float:

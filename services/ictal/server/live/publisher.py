@@ -3,11 +3,10 @@
 import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
-from datetime import timedelta
 
 from ictal.detection.events.lifecycle import LifecycleState
 from ictal.server.errors import RefusalError, Status
-from ictal.server.live import event_state
+from ictal.server.live import event_state, heartbeat
 from ictal.server.live.claims import Claim
 from ictal.server.live.detector import Step
 from ictal.server.live.notices import Notices
@@ -20,7 +19,6 @@ from ictal.server.observability import metrics
 from ictal.server.settings import Settings
 from ictal.server.store.changes import Change
 from ictal.server.store.reviews import Coverage
-from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import DetectStreamResponse
 from ictal.v1.event_pb2 import Burden, Event
@@ -124,7 +122,7 @@ class Publisher:
     def _save(self, step: Step, state: LifecycleState, is_last: bool) -> None:
         moment, settings = time.monotonic(), self._settings
         self._saved_position, self.save_at = self._position, moment + settings.checkpoint_interval
-        due_time = self.notices.lost_time if is_last else now() + timedelta(seconds=settings.owner_timeout)
+        due_time = self.notices.lost_time if is_last else heartbeat.due_time(self.notices.due_in, settings)
         checkpoint = Checkpoint(
             *self._key,
             epoch=self._epoch,

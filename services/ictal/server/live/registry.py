@@ -47,7 +47,7 @@ class StreamRegistry:
         authenticator: Authenticator,
     ) -> None:
         self.can_hand_over = True
-        self.heartbeat = ReplicaHeartbeat(writer.replica_id, database, settings)
+        self._heartbeat = ReplicaHeartbeat(writer.replica_id, database, settings)
         self._recent_ends = RecentEnds()
         self._settings, self._database, self._models = settings, database, models
         self._writer, self._authenticator = writer, authenticator
@@ -121,6 +121,10 @@ class StreamRegistry:
             self._on_time_at = moment
         metrics.STREAM_LAG.set(max(lags.values()))
 
+    async def send_heartbeat(self) -> None:
+        due = {(key, each.epoch): each.publisher.notices.due_in for key, each in self._sessions.items()}
+        await self._heartbeat.send({name: seconds for name, seconds in due.items() if seconds is not None})
+
     def update_metrics(self) -> None:
         sessions = self._sessions.values()
         metrics.STREAMS_IN_STATUS.set(sum(session.publisher.in_status for session in sessions))
@@ -187,6 +191,7 @@ class StreamRegistry:
             )
 
     def checkpoint_stored(self, checkpoint: Checkpoint, ends: PendingEvents | None) -> None:
+        self._heartbeat.checkpoint_stored(checkpoint)
         session = self._sessions.get(checkpoint.key)
         if session and session.epoch == checkpoint.epoch:
             session.publisher.responses.checkpoint_position = checkpoint.position
@@ -219,7 +224,7 @@ class StreamRegistry:
         publisher = self._sessions.pop(claim.key).publisher
         self._recent_ends.add(claim.key, publisher.notices.last_seen())
         if publisher.has_failed:
-            self.heartbeat.drop(claim.key, claim.epoch, publisher.notices.lost_time)
+            self._heartbeat.drop(claim.key, claim.epoch, publisher.notices.lost_time)
         self._count(claim, -1)
 
     def _count(self, claim: Claim, change: int) -> None:

@@ -5,7 +5,7 @@ import logging
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import Protocol
 
@@ -14,9 +14,10 @@ from ictal.server.live.checkpoints import save_checkpoints
 from ictal.server.live.continuations import save_with_continuations
 from ictal.server.live.recent_writes import RecentWrites
 from ictal.server.live.response_queue import PendingEvents
+from ictal.server.messages.events import is_by_clock
 from ictal.server.observability import metrics
 from ictal.server.settings import Settings
-from ictal.server.store.changes import Change
+from ictal.server.store.changes import AnnouncedChange, Change
 from ictal.server.store.database import Database
 from ictal.server.store.streams import Checkpoint, StreamKey
 from ictal.v1.event_pb2 import Event
@@ -144,22 +145,26 @@ class StoreWriter:
         changes = [change for entry in entries for change in entry.changes]
         webhooks = self._settings.webhooks
         outcomes = iter(await self._database.write(save_with_continuations, changes, webhooks, urgent=True))
+        to_end: list[_Entry] = []
         for entry in entries:
             self._entries.popleft()
-            stored = [
-                Change(change.key, change.epoch, change.position, event)
-                for change in entry.changes
-                for event in next(outcomes)
-            ]
+            results = [(change, next(outcomes)) for change in entry.changes]
+            stored = [Change(c.key, c.epoch, c.position, event) for c, found in results for event in found]
+            # Whoever has heard of a notice must hear of its end, even if the store finds it false.
+            if entry.sent_as and (false := [c for c, found in results if not found and _is_first_try(c)]):
+                again: list[Change] = [AnnouncedChange(c.key, c.epoch, c.position, c.event) for c in false]
+                to_end.append(replace(entry, changes=again))
             for change in stored:
                 self.recent.add(change)
             events = [change.event for change in stored]
             if entry.pending.done():
-                sent = {change.event.id for change in entry.changes}
-                listener.events_stored(entry.changes[0].key, events, [e for e in events if e.id not in sent])
+                sent = {(change.event.id, change.event.ended) for change in entry.changes}
+                unsent = [event for event in events if (event.id, event.ended) not in sent]
+                listener.events_stored(entry.changes[0].key, events, unsent)
             else:
                 entry.pending.set_result(events)
-        metrics.UNSTORED_EVENTS.dec(len(changes))
+        self._entries.extendleft(reversed(to_end))
+        metrics.UNSTORED_EVENTS.dec(len(changes) - sum(len(entry.changes) for entry in to_end))
         self._on_change()
 
     async def _store_checkpoints(self, listener: WriteListener, batch_size: int) -> None:
@@ -207,3 +212,7 @@ class StoreWriter:
     def _wake(self) -> None:
         self._is_idle.clear()
         self._has_work.set()
+
+
+def _is_first_try(change: Change) -> bool:
+    return is_by_clock(change.event) and not isinstance(change, AnnouncedChange)

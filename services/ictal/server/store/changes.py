@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Insert, Update, insert, select, update
 
-from ictal.server.messages.events import is_by_clock
+from ictal.server.messages.events import ended, is_by_clock, seconds_by_clock
 from ictal.server.store import events, hospitals, outbox, schema, streams
 from ictal.server.store.event_rows import from_row, to_row
 from ictal.server.store.streams import Owner, StreamKey
@@ -26,21 +26,29 @@ class Change:
     event: Event
 
 
+class AnnouncedChange(Change):
+    """A notice that was sent before it could be stored. If it proves false, it is stored as ended."""
+
+
 def save_changes(
     connection: Connection, changes: Sequence[Change], with_webhook: Container[str]
 ) -> list[Event | None]:
     """The stored event for each change, or None for a silence that a replaced connection reported."""
     silent = {change.key for change in changes if is_by_clock(change.event)}
     owners = streams.owners(connection, silent) if silent else {}
-    by_hospital: dict[str, list[int]] = {}
+    by_hospital: dict[str, dict[int, Event]] = {}
     for index, change in enumerate(changes):
-        if not _is_false_silence(connection, change, owners.get(change.key)):
-            by_hospital.setdefault(change.key.hospital, []).append(index)
+        event = change.event
+        if _is_false_silence(connection, change, owners.get(change.key)):
+            if not isinstance(change, AnnouncedChange):
+                continue
+            event = event if event.ended else ended(event, seconds_by_clock(event), "interrupted")
+        by_hospital.setdefault(change.key.hospital, {})[index] = event
     stored: dict[int, Event] = {}
     # Replicas that lock hospitals in one order cannot deadlock.
-    for hospital, indices in sorted(by_hospital.items()):
-        found = [(changes[index].event, changes[index].position) for index in indices]
-        stored.update(zip(indices, _save(connection, hospital, found, with_webhook), strict=True))
+    for hospital, kept in sorted(by_hospital.items()):
+        found = [(event, changes[index].position) for index, event in kept.items()]
+        stored.update(zip(kept, _save(connection, hospital, found, with_webhook), strict=True))
     return [stored.get(index) for index in range(len(changes))]
 
 

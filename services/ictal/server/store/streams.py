@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, case, null, or_, select, tuple_, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, case, null, or_, select, tuple_, update
 
 from ictal.server.store.database import upsert
 from ictal.server.store.schema import now, replicas, streams
@@ -31,7 +31,7 @@ class Checkpoint:
 
     `opening` is the serialised Open, with its model and start time filled in. `ledger` holds the open events
     and totals. Signal is reported lost at `due_time` unless another checkpoint comes first, or sooner if the
-    `replica` that serves the stream stops its heartbeat.
+    `replica` that serves the stream stops its heartbeat. That brings `due_time` forward while results fail.
     """
 
     hospital: str
@@ -136,6 +136,22 @@ def heartbeat(
         connection.execute(change.values(connected=False, replica=None, due_time=lost_time))
     row = upsert(connection, replicas).values(id=replica, due_time=due_time)
     connection.execute(row.on_conflict_do_update(index_elements=["id"], set_={"due_time": due_time}))
+
+
+def set_due_times(connection: Connection, due: Sequence[tuple[StreamKey, int, datetime]]) -> set[StreamKey]:
+    """For streams that are still connected at these epochs. Returns those skipped because they are locked."""
+    names, claims = (streams.c.hospital, streams.c.stream_id), [(*key, epoch) for key, epoch, _ in due]
+    is_claimed = _among([key for key, _, _ in due]) & tuple_(*names, streams.c.epoch).in_(claims)
+    query = select(*names).where(is_claimed, streams.c.connected)
+    connected = {StreamKey(*row) for row in connection.execute(query)}
+    held = {StreamKey(*row) for row in connection.execute(query.with_for_update(skip_locked=True))}
+    rows = [
+        {"owner": key.hospital, "name": key.stream_id, "due": time} for key, _, time in due if key in held
+    ]
+    if rows:
+        named = (streams.c.hospital == bindparam("owner")) & (streams.c.stream_id == bindparam("name"))
+        connection.execute(update(streams).where(named).values(due_time=bindparam("due")), rows)
+    return connected - held
 
 
 def overdue(connection: Connection, with_connected: bool, most: int) -> list[Checkpoint]:

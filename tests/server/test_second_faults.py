@@ -1,0 +1,168 @@
+"""A second fault neither restarts the count towards a notice, nor costs a stream its checkpoint."""
+
+import threading
+import time
+from contextlib import ExitStack
+
+import grpc
+import psycopg
+import pytest
+
+from ictal.client import Client, _stream
+from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED, EVENT_KIND_SIGNAL_LOST
+from support.beds import Watcher
+from support.faulty_process import FaultyServer
+from support.forwarder import Forwarder
+from support.server import Server, wait_for
+from support.streams import RATE, RawStream, of_kind, open_bed, part
+
+SLOW_SCORING = """
+from ictal.server.live import batcher
+run_round, batcher._SIGNAL_A_ROUND = batcher.run_round, 1
+batcher.run_round = lambda steps: time.sleep(1) or run_round(steps)
+"""
+
+
+def test_a_stalled_source_is_told_on_time_though_its_replica_dies_meanwhile(postgres, tmp_path):
+    # A long timeout, so that a count that started again would be late by more than a loaded machine is.
+    url, timeout, killed_after = postgres.new_database(), 14, 10
+    with ExitStack() as stack:
+        servers = [
+            stack.push(Server(tmp_path, url, signal_timeout=timeout, checkpoint_interval=1)) for _ in "ab"
+        ]
+        killed, other = [server.wait_until_serving() for server in [each.start(False) for each in servers]]
+        watcher = Watcher(stack.enter_context(other.client()))
+        stack.callback(watcher.close)
+        routes = [killed.address], [killed.address, other.address]
+        beds = [open_bed(stack.enter_context(Client(route, timeout=60))) for route in routes]
+        # The other replica first gives its peers time to show that they are alive.
+        for second in range(6):
+            time.sleep(1)
+            for bed in beds:
+                bed.send(part(3 * second, 3 * second + 3))
+        stalled_at = time.time()
+        time.sleep(killed_after)
+        killed.kill()
+        notices = [wait_for(lambda: watcher.of(bed))[0] for bed in beds]  # noqa: B023
+
+    assert [(each.kind, each.reason) for each in notices] == [
+        (EVENT_KIND_SIGNAL_LOST, "replica lost"),
+        (EVENT_KIND_SIGNAL_LOST, "silent"),
+    ]
+    for notice in notices:
+        assert notice.create_time.ToMicroseconds() / 1e6 - stalled_at < timeout + killed_after - 3
+
+
+def test_a_stream_whose_results_return_is_no_longer_due_soon(postgres, tmp_path):
+    def seconds_left():
+        with psycopg.connect(url) as connection:
+            return connection.execute("SELECT due_time FROM streams").fetchone()[0].timestamp() - time.time()
+
+    url = postgres.new_database()
+    with Server(tmp_path, url, checkpoint_interval=300) as server, server.client() as client:
+        bed = open_bed(client)
+        bed.send(part(0, 15))
+        wait_for(lambda: seconds_left() < 10)
+        wait_for(lambda: bed.send(part(0, 1)[:, :16]) or seconds_left() > 100)
+
+
+def test_a_replay_does_not_end_the_notice_of_a_source_that_is_still_stalled(postgres, tmp_path):
+    url, settings = postgres.new_database(), {"signal_timeout": 1, "checkpoint_interval": 300}
+    with (
+        Server(tmp_path, url, **settings) as first,
+        Server(tmp_path, url, **settings) as second,
+        Client([first.address, second.address], timeout=60) as client,
+    ):
+        bed = open_bed(client)
+        bed.send(part(0, 15))
+        wait_for(lambda: bed.processed == 15 * RATE)
+        (notice,) = wait_for(lambda: [event for event in bed.events if event.stored and not event.ended])
+        first.kill()
+        wait_for(lambda: second.metric("ictal_signal_seconds_total") >= 15)
+        time.sleep(1)
+        assert not client.get_event(notice.id).ended
+
+        bed.send(part(15, 16))
+        wait_for(lambda: client.get_event(notice.id).ended)
+
+
+def test_after_an_outage_a_bed_passes_over_a_replica_that_lacks_its_database(postgres, tmp_path, monkeypatch):
+    monkeypatch.setattr(_stream, "_REQUIRE_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(_stream, "_REQUIRE_CHECKPOINT_AFTER_REFUSAL", 60, raising=False)
+    url = postgres.new_database()
+    host = url.partition("@")[2].partition("/")[0]
+    with (
+        Forwarder(host) as to_database,
+        Server(tmp_path, url) as healthy,
+        Server(tmp_path, url.replace(host, to_database.address)) as cut_off,
+        Forwarder(healthy.address) as network,
+        Client([network.address, cut_off.address], timeout=60) as client,
+    ):
+        bed = open_bed(client)
+        bed.send(part(0, 15))
+        to_database.is_partitioned = True
+        wait_for(lambda: not cut_off.metric("ictal_store_up"))
+        network.is_partitioned = True
+        wait_for(lambda: not bed.connected or bed.reconnections)
+        network.point_at(healthy.address)
+        wait_for(lambda: bed.reconnections)
+
+        assert (bed.address, list(bed.setup.warnings)) == (network.address, [])
+
+
+def test_a_notice_ends_though_its_replica_was_taken_for_dead_before_it_could_store_it(postgres, tmp_path):
+    def latest(events):
+        return {event.id: event for event in events}
+
+    url = postgres.new_database()
+    host = url.partition("@")[2].partition("/")[0]
+    with (
+        Forwarder(host) as to_database,
+        Server(tmp_path, url) as healthy,
+        Server(tmp_path, url.replace(host, to_database.address)) as cut_off,
+        cut_off.client() as client,
+        healthy.client() as other,
+    ):
+        watcher, bed = Watcher(client), open_bed(client)
+        bed.send(part(0, 15))
+        wait_for(lambda: bed.processed)
+        to_database.is_partitioned = True
+        (notice,) = wait_for(lambda: watcher.of(bed))
+        assert [event.reason for event in wait_for(lambda: list(other.list_events()))] == ["replica lost"]
+        to_database.point_at(host)
+
+        wait_for(lambda: latest(watcher.of(bed))[notice.id].ended and latest(bed.events)[notice.id].ended, 30)
+        watcher.close()
+
+
+def test_a_watcher_is_told_of_a_silent_server_before_it_tries_the_next(server):
+    problems = []
+
+    def follow(responses):
+        for _ in responses:
+            if None in problems:
+                return
+
+    with Forwarder(server.address) as network, Client([network.address, server.address]) as client:
+        next(responses := client.watch_events(on_problem=problems.append))
+        network.is_partitioned = True
+        threading.Thread(target=follow, args=(responses,), daemon=True).start()
+        wait_for(lambda: None in problems, 30)
+
+    assert "no answer for 3 s" in problems[0]
+
+
+def test_results_that_come_ever_later_are_told_as_server_behind(tmp_path):
+    with FaultyServer(tmp_path, signal_timeout=7) as server, grpc.insecure_channel(server.address) as channel:
+        stream = RawStream(channel)
+        stream.send(0, 10).reach(10)
+        server.run(SLOW_SCORING)
+        for second in range(10, 25):
+            stream.send(second, second + 1)
+        stream.until(lambda response: of_kind(response.events, EVENT_KIND_NOT_ASSESSED))
+        server.run("batcher.run_round = run_round")
+        stream.send(25, 26).until(lambda response: any(event.ended for event in response.events))
+
+    start, end = of_kind(stream.events, EVENT_KIND_NOT_ASSESSED)
+    assert (start.reason, start.ended, end.id, end.ended) == ("server behind", False, start.id, True)
+    assert start.duration == pytest.approx(8.5, abs=1.5)
