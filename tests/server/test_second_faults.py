@@ -135,6 +135,32 @@ def test_a_notice_ends_though_its_replica_was_taken_for_dead_before_it_could_sto
         watcher.close()
 
 
+def test_a_seizure_that_a_replay_finds_with_another_onset_stays_one_event(postgres, tmp_path):
+    with (
+        Server(tmp_path, postgres.new_database(), checkpoint_interval=300, signal_timeout=600) as server,
+        ExitStack() as stack,
+    ):
+        first = RawStream(stack.enter_context(grpc.insecure_channel(server.address))).send(0, 45)
+        first.reach(45)
+        (alarm,) = of_kind(first.events)
+        wait_for(lambda: any(event.stored for event in stack.enter_context(server.client()).list_events()))
+        server.kill()
+        client = stack.enter_context(server.start().client())
+        channel = stack.enter_context(
+            grpc.insecure_channel(server.address, [("grpc.use_local_subchannel_pool", 1)])
+        )
+        # As when a plugin fails during the replay, the seizure's first seconds are not assessed this time.
+        second = RawStream(channel, stream_id=first.id, received_position=45 * RATE).send(0, 28).send(36, 55)
+        second.reach(55)
+        second.half_close()
+        assert list(second.call)
+        RawStream(channel, stream_id=first.id, received_position=55 * RATE).send(55, 100).finish()
+        (stored,) = of_kind(client.list_events())
+
+    assert (stored.id, stored.onset, stored.ended, stored.end_reason) == (alarm.id, alarm.onset, True, "")
+    assert stored.onset + stored.duration == pytest.approx(70, abs=5)
+
+
 def test_a_watcher_is_told_of_a_silent_server_before_it_tries_the_next(server):
     problems = []
 

@@ -59,8 +59,14 @@ class Faults:
         yield
 
 
+def require_running(replica: Server) -> None:
+    if (status := replica.process.poll()) is not None:
+        raise SystemExit(f"A replica ended unasked, with status {status}. Its log:\n{replica.log()[-2000:]}")
+
+
 @contextmanager
 def _killed(replica: Server) -> Iterator[None]:
+    require_running(replica)
     replica.kill()
     yield
     replica.start()
@@ -70,6 +76,7 @@ def _killed(replica: Server) -> Iterator[None]:
 def _frozen(replica: Server) -> Iterator[None]:
     replica.process.send_signal(signal.SIGSTOP)
     yield
+    require_running(replica)
     replica.process.send_signal(signal.SIGCONT)
 
 

@@ -18,7 +18,7 @@ from typing import NoReturn
 from ictal.eeg.simulation import simulate
 from soak import schedule
 from soak.bedside import RATE, Bedside
-from soak.faults import Faults
+from soak.faults import Faults, require_running
 from soak.network import Network
 from soak.record import BedRecord, Record, Span
 from soak.schedule import Fault, Kind
@@ -70,6 +70,8 @@ def run(bed_count: int, seconds: int, seed: int, logs: Path | None) -> Record:
         for job in [threads.submit(_feed, beds, end, clock), threads.submit(_look, beds, end, clock)]:
             job.result()
         hangs = [hang for lane in playing for hang in lane.result()]
+        for replica in servers.replicas:
+            require_running(replica)
         print(f"\nThe load average was {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores.")
         for bed in beds:
             bed.stream.finish()

@@ -1,6 +1,7 @@
 """Turn the engine's updates into the starts and ends of events, the same however the signal was chunked."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -89,13 +90,14 @@ class EventLifecycle:
         self._unassessed_span: list[float] | None = None
         self._unassessed_seconds = 0.0
         self._changes: list[EventChange] = []
+        self._announced: list[EventChange] = []
 
     def add(self, update: Update) -> list[EventChange]:
         """The events that started or ended with this update."""
         seizures = [self._seizure(found, ended=False) for found in update.started]
         seizures += [self._seizure(found, ended=True) for found in update.ended]
         for event in sorted(seizures, key=lambda event: (event.onset, event.ended)):
-            self._record(event)
+            self._record(self._as_announced(event))
         for time, reason, burden in self.burden.status_changes:
             if reason:
                 self._record(EventChange(Kind.STATUS_EPILEPTICUS, time, time, reason=reason, burden=burden))
@@ -131,6 +133,26 @@ class EventLifecycle:
         """For an engine that starts afresh, and so would never end the open events."""
         self._unassessed_seconds = state.unassessed_seconds
         self.burden.state.seizures = list(state.seizures)
+
+    def expect(self, announced: Iterable[EventChange]) -> None:
+        """Seizures that an earlier pass over the signal left open. One that is found again keeps its onset.
+
+        The passes differ if a plugin failed in only one of them, and another onset would be another event.
+        """
+        restored = self._open.get(Kind.SEIZURE)
+        self._announced = [each for each in announced if not restored or each.onset != restored.onset]
+
+    def _as_announced(self, found: EventChange) -> EventChange:
+        if found.ended:
+            known = self._open.get(Kind.SEIZURE)
+        else:
+            earlier = (each for each in self._announced if each.onset <= found.alarm_time)
+            if known := next((each for each in earlier if found.onset <= each.onset + each.duration), None):
+                self._announced.remove(known)
+        if not known or known.onset == found.onset:
+            return found
+        duration = round(max(found.onset + found.duration - known.onset, 0), 3)
+        return replace(found, onset=known.onset, alarm_time=known.alarm_time, duration=duration)
 
     def _seizure(self, found: Event, *, ended: bool) -> EventChange:
         burden = self.burden.at(found.onset + found.duration)

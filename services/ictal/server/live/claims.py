@@ -4,12 +4,12 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from sqlalchemy import Connection
 
-from ictal.detection.events.lifecycle import LifecycleState
+from ictal.detection.events.lifecycle import EventChange, LifecycleState
 from ictal.server.errors import RefusalError, StoreUnavailableError, precondition, unavailable
 from ictal.server.live import event_state, identity
 from ictal.server.live.detector import StreamDetector
@@ -18,7 +18,7 @@ from ictal.server.live.own_model import keep_own_model
 from ictal.server.live.shared_beds import SHARED_BED
 from ictal.server.live.writer import StoreWriter
 from ictal.server.messages import results
-from ictal.server.messages.events import of_stream
+from ictal.server.messages.events import from_message, of_stream
 from ictal.server.messages.samples import SignalLayout
 from ictal.server.models.registry import LoadedModel, ModelRegistry
 from ictal.server.settings import Settings
@@ -27,7 +27,7 @@ from ictal.server.store.database import Database
 from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint, StreamKey
 from ictal.v1.detection_pb2 import DetectStreamResponse, Open, Opened
-from ictal.v1.event_pb2 import Event
+from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, Event
 
 _log = logging.getLogger(__name__)
 _TIMEOUT = 4.0
@@ -196,10 +196,17 @@ def _resume(
         if (whole := of_stream(key, opening, event)).id not in continued:
             latest.setdefault(whole.id, whole)
     first.events.extend(latest.values())
+    detector.events.expect(_open_seizures(first, opening.received_position / detector.layout.rate))
     setup = results.setup_of(detector.loaded, detector.engine.montage, warnings)
     first.opened.CopyFrom(Opened(stream_id=key.stream_id, resume_position=first.position, setup=setup))
     first.opened.MergeFrom(Opened(start_time=opening.start_time, bed=opening.bed))
     return first
+
+
+def _open_seizures(first: DetectStreamResponse, received: float) -> list[EventChange]:
+    """Each has lasted at least as far as the client has had results."""
+    found = (e for e in first.events if e.kind == EVENT_KIND_SEIZURE and not (e.ended or e.continues))
+    return [replace(from_message(e), duration=max(e.duration, received - e.onset)) for e in found]
 
 
 def _restore(detector: StreamDetector, start: Checkpoint) -> list[str]:

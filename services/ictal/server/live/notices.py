@@ -47,6 +47,7 @@ class Notices:
         self._heard_at = moment - max(min(claim.silence, longest), unscored)
         self._advanced_at, self._scored_at, self._is_starting = moment, -math.inf, not unscored
         self._window_at = self._assessed_at = moment - unscored
+        self._replayed_at = -math.inf
         still_open = [event for event in first.events if not event.ended and events.is_by_clock(event)]
         self._lost = [event for event in still_open if event.kind == EVENT_KIND_SIGNAL_LOST]
         self._unscored = [event for event in still_open if event.kind != EVENT_KIND_SIGNAL_LOST]
@@ -64,12 +65,12 @@ class Notices:
     @property
     def lost_time(self) -> datetime:
         """When the signal counts as lost, unless more comes."""
-        return now() + timedelta(seconds=max(self._heard_at + self._signal_timeout - time.monotonic(), 0))
+        return now() + timedelta(seconds=max(self._silent_since + self._signal_timeout - time.monotonic(), 0))
 
     @property
     def due_in(self) -> float | None:
         """The seconds until a notice, if results have stopped and no event says so yet."""
-        moment, due = time.monotonic(), self._heard_at + self._signal_timeout
+        moment, due = time.monotonic(), self._silent_since + self._signal_timeout
         if not self._is_starting:
             due = min(
                 due, min(self._window_at + self._window_wait, self._assessed_at + self._result_wait) - _MARGIN
@@ -84,13 +85,15 @@ class Notices:
 
     def hear(self) -> None:
         """New samples have come, or the end of the recording. A replay shows nothing of the source."""
-        if self._is_replaying:
-            return
-        self._heard_at = moment = time.monotonic()
-        if self._lost or self._is_starting:
+        moment, is_replay = time.monotonic(), self._is_replaying
+        if self._is_starting or (self._lost and not is_replay):
             # The first window, also after a gap, needs some seconds of signal.
             self._window_at = self._assessed_at = moment + max(self._first_window - self._window_wait, 0)
             self._is_starting = False
+        if is_replay:
+            self._replayed_at = moment
+            return
+        self._heard_at = moment
         if lost := self._lost:
             self._lost = []
             self._send(_ended(lost))
@@ -124,7 +127,7 @@ class Notices:
             self._heard_at = self._heard_at if self._is_replaying else moment
         if self._lost:
             return
-        silence = moment - self._heard_at
+        silence = moment - self._silent_since
         if silence >= self._signal_timeout and self._samples.waiting_since == math.inf:
             self._lost = [self._notice(silence, "silent")]
             self._send(self._lost)
@@ -136,7 +139,7 @@ class Notices:
         if self._is_starting or self._lost:
             return None
         reached = max(self._position, self._opening.received_position)
-        return LastSeen(reached, self._heard_at, self._window_at, self._assessed_at)
+        return LastSeen(reached, self._silent_since, self._window_at, self._assessed_at)
 
     def carry_on(self, before: LastSeen | None) -> None:
         """Keep counting from an earlier connection, unless the stream has had results elsewhere since."""
@@ -149,6 +152,12 @@ class Notices:
     def _is_replaying(self) -> bool:
         """Whether the client has only sent what it already had results for."""
         return self._samples.position <= self._opening.received_position and not self._samples.ends_recording
+
+    @property
+    def _silent_since(self) -> float:
+        """Until a replay has been scored, new samples may be waiting behind it."""
+        is_scored = self._position >= self._opening.received_position
+        return self._heard_at if is_scored else max(self._heard_at, self._replayed_at)
 
     @property
     def _rate(self) -> float:

@@ -120,6 +120,8 @@ class Publisher:
         self.responses.put(response, pending)
 
     def _save(self, step: Step, state: LifecycleState, is_last: bool) -> None:
+        # This checkpoint ends the seizures that were not found again, so a later one needs its own alarm.
+        step.detector.events.expect(())
         moment, settings = time.monotonic(), self._settings
         self._saved_position, self.save_at = self._position, moment + settings.checkpoint_interval
         due_time = self.notices.lost_time if is_last else heartbeat.due_time(self.notices.due_in, settings)
