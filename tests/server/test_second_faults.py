@@ -1,15 +1,18 @@
 """A second fault neither restarts the count towards a notice, nor costs a stream its checkpoint."""
 
+import signal
 import threading
 import time
 from contextlib import ExitStack
 
 import grpc
+import numpy as np
 import psycopg
 import pytest
 
 from ictal.client import Client, _stream
 from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED, EVENT_KIND_SIGNAL_LOST
+from ictal.v1.signal_pb2 import Samples
 from support.beds import Watcher
 from support.faulty_process import FaultyServer
 from support.forwarder import Forwarder
@@ -159,6 +162,56 @@ def test_a_seizure_that_a_replay_finds_with_another_onset_stays_one_event(postgr
 
     assert (stored.id, stored.onset, stored.ended, stored.end_reason) == (alarm.id, alarm.onset, True, "")
     assert stored.onset + stored.duration == pytest.approx(70, abs=5)
+
+
+def test_the_time_for_which_a_replica_was_frozen_counts_towards_the_notice(postgres, tmp_path):
+    url, timeout, frozen_for = postgres.new_database(), 14, 10
+    with (
+        Server(tmp_path, url, signal_timeout=timeout) as frozen,
+        Server(tmp_path, url, signal_timeout=timeout) as other,
+        grpc.insecure_channel(frozen.address) as to_frozen,
+        grpc.insecure_channel(other.address) as to_other,
+    ):
+        first = RawStream(to_frozen).send(0, 15)
+        first.reach(15)
+        frozen.process.send_signal(signal.SIGSTOP)
+        time.sleep(frozen_for)
+        second = RawStream(to_other, stream_id=first.id, received_position=15 * RATE).send(0, 15)
+        second.opened()
+        resumed_at = time.time()
+        notice = (second.events or second.until(lambda response: response.events).events)[0]
+
+    assert notice.kind == EVENT_KIND_SIGNAL_LOST
+    assert notice.create_time.ToMicroseconds() / 1e6 - resumed_at < timeout - 3
+
+
+def test_an_ended_event_that_a_replay_raises_again_does_not_stand_for_a_notice(postgres, tmp_path):
+    def flat(start, stop):
+        return Samples(position=start * RATE, data=np.zeros_like(part(start, stop)).tobytes())
+
+    url = postgres.new_database()
+    with (
+        Server(tmp_path, url, checkpoint_interval=300) as killed,
+        Server(tmp_path, url, checkpoint_interval=300) as other,
+        grpc.insecure_channel(killed.address) as to_killed,
+        grpc.insecure_channel(other.address) as to_other,
+        other.client() as client,
+    ):
+        first = RawStream(to_killed).send(0, 5).put(samples=flat(5, 20)).send(20, 28)
+        first.reach(28)
+        wait_for(lambda: [event.ended for event in client.list_events()] == [True])
+        killed.kill()
+        # As when a plugin hangs during the replay, the time that was not assessed does not end this time.
+        second = RawStream(to_other, stream_id=first.id, received_position=28 * RATE)
+        second.send(0, 5).put(samples=flat(5, 28))
+        seconds = iter(range(28, 180))
+
+        def open_notices():
+            time.sleep(0.5)
+            second.put(samples=flat(start := next(seconds), start + 1))
+            return [e for e in of_kind(client.list_events(), EVENT_KIND_NOT_ASSESSED) if not e.ended]
+
+        wait_for(open_notices, 25)
 
 
 def test_a_watcher_is_told_of_a_silent_server_before_it_tries_the_next(server):

@@ -125,6 +125,9 @@ class Claimer:
             if not (local or seen):
                 raise
         detector = await self._detector(loaded, layout, opening, warnings)
+        beat = None
+        if seen and seen.replica and not local:
+            beat = await self._database.read(streams.heartbeat_due_time, seen.replica, timeout=_TIMEOUT)
         due = now() + timedelta(seconds=self._settings.owner_timeout)
         wanted = Checkpoint(
             *key,
@@ -148,6 +151,9 @@ class Claimer:
         first.checkpoint_position = min(stored.position, first.position)
         identity.note_restart(local or seen, asked, first)
         silence, unscored = self._time_waited(local or seen)
+        if beat:
+            # A replica that has stopped has given no result since about its last heartbeat.
+            unscored = max(unscored, self._settings.replica_timeout - (beat - now()).total_seconds())
         return Claim(key, stored.epoch, opening, detector, first, silence=silence, unscored=unscored)
 
     def _time_waited(self, before: Checkpoint | None) -> tuple[float, float]:

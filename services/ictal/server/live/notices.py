@@ -43,8 +43,10 @@ class Notices:
         self._position = first.position
         longest = max(settings.signal_timeout - _TIME_TO_SEND, 0)
         # A client that has had no result yet may have been restarted, and then needs a first window.
-        unscored = min(claim.unscored, longest) if self._opening.received_position else 0
-        self._heard_at = moment - max(min(claim.silence, longest), unscored)
+        unscored = (
+            min(claim.unscored, self._window_wait - _TIME_TO_SEND) if self._opening.received_position else 0
+        )
+        self._heard_at = moment - min(max(claim.silence, unscored), longest)
         self._advanced_at, self._scored_at, self._is_starting = moment, -math.inf, not unscored
         self._window_at = self._assessed_at = moment - unscored
         self._replayed_at = -math.inf
@@ -52,7 +54,8 @@ class Notices:
         self._lost = [event for event in still_open if event.kind == EVENT_KIND_SIGNAL_LOST]
         self._unscored = [event for event in still_open if event.kind != EVENT_KIND_SIGNAL_LOST]
         found = map(events.to_message, claim.detector.events.state().open_events)
-        self._is_explained = any(event.kind == EVENT_KIND_NOT_ASSESSED for event in found)
+        self._standing = {(e.kind, e.onset) for e in first.events if e.stored and not e.ended}
+        self._is_explained = any(map(self._explains, found))
 
     @property
     def open_ids(self) -> list[str]:
@@ -106,7 +109,7 @@ class Notices:
         self._position = response.position
         for event in found:
             if event.kind == EVENT_KIND_NOT_ASSESSED:
-                self._is_explained = not event.ended
+                self._is_explained = self._explains(event)
         is_assessed = not all(map(math.isnan, response.probabilities))
         if response.times and response.position > self._opening.received_position:
             self._window_at = moment
@@ -162,6 +165,12 @@ class Notices:
     @property
     def _rate(self) -> float:
         return self._opening.format.sampling_frequency
+
+    def _explains(self, event: Event) -> bool:
+        """A replay may raise an event that has ended since, and then nobody sees it start again."""
+        is_new = event.alarm_time * self._rate > self._opening.received_position
+        is_shown = is_new or (event.kind, event.onset) in self._standing
+        return event.kind == EVENT_KIND_NOT_ASSESSED and not event.ended and is_shown
 
     def _why_unscored(self, moment: float) -> tuple[float, str] | None:
         """For how long there has been no fresh result, and the reason."""

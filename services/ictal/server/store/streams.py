@@ -154,6 +154,10 @@ def set_due_times(connection: Connection, due: Sequence[tuple[StreamKey, int, da
     return connected - held
 
 
+def heartbeat_due_time(connection: Connection, replica: str) -> datetime | None:
+    return connection.execute(select(replicas.c.due_time).where(replicas.c.id == replica)).scalar()
+
+
 def overdue(connection: Connection, with_connected: bool, most: int) -> list[Checkpoint]:
     """Unfinished streams whose next checkpoint is overdue, without their snapshots."""
     is_late = streams.c.due_time < now()
