@@ -4,6 +4,7 @@ import signal
 import threading
 import time
 from contextlib import ExitStack
+from datetime import timedelta
 
 import grpc
 import numpy as np
@@ -11,6 +12,10 @@ import psycopg
 import pytest
 
 from ictal.client import Client, _stream
+from ictal.server.live import overdue
+from ictal.server.settings import load_settings
+from ictal.server.store import streams
+from ictal.server.store.schema import now
 from ictal.v1.event_pb2 import EVENT_KIND_NOT_ASSESSED, EVENT_KIND_SIGNAL_LOST
 from ictal.v1.signal_pb2 import Samples
 from support.beds import Watcher
@@ -214,6 +219,17 @@ def test_an_ended_event_that_a_replay_raises_again_does_not_stand_for_a_notice(p
         wait_for(open_notices, 25)
 
 
+def test_an_end_that_only_a_replay_found_is_sent_again_after_the_next_resume(channel):
+    first = RawStream(channel, received_position=100 * RATE).send(0, 60).send(75, 90)
+    first.reach(90)
+    (_, end) = of_kind(first.events)
+    second = RawStream(channel, stream_id=first.id, received_position=100 * RATE)
+    second.opened()
+
+    assert [(event.id, event.ended) for event in of_kind(second.events)] == [(end.id, True)]
+    second.finish()
+
+
 def test_a_watcher_is_told_of_a_silent_server_before_it_tries_the_next(server):
     problems = []
 
@@ -245,3 +261,12 @@ def test_results_that_come_ever_later_are_told_as_server_behind(tmp_path):
     start, end = of_kind(stream.events, EVENT_KIND_NOT_ASSESSED)
     assert (start.reason, start.ended, end.id, end.ended) == ("server behind", False, start.id, True)
     assert start.duration == pytest.approx(8.5, abs=1.5)
+
+
+def test_a_replica_that_has_just_started_reports_what_is_due_on_one_whose_heartbeat_is_late(database):
+    for name, heartbeat_age in (("alive", -60), ("frozen", 3)):
+        due = streams.Checkpoint("local", name, 1, b"", due_time=now() - timedelta(seconds=1), replica=name)
+        database.transact(streams.save, [due])
+        database.transact(streams.heartbeat, name, now() + timedelta(seconds=7 - heartbeat_age), [])
+
+    assert {each.stream_id for each in database.transact(overdue._late, 10, load_settings({}))} == {"frozen"}

@@ -43,12 +43,12 @@ class Notices:
         self._position = first.position
         longest = max(settings.signal_timeout - _TIME_TO_SEND, 0)
         # A client that has had no result yet may have been restarted, and then needs a first window.
-        unscored = (
-            min(claim.unscored, self._window_wait - _TIME_TO_SEND) if self._opening.received_position else 0
-        )
+        unscored = claim.unscored if self._opening.received_position else 0
         self._heard_at = moment - min(max(claim.silence, unscored), longest)
         self._advanced_at, self._scored_at, self._is_starting = moment, -math.inf, not unscored
-        self._window_at = self._assessed_at = moment - unscored
+        # Results may have stopped a little earlier than is known, so there is no margin then.
+        carried = unscored and min(unscored + _MARGIN, self._window_wait - _TIME_TO_SEND)
+        self._window_at = self._assessed_at = moment - carried
         self._replayed_at = -math.inf
         still_open = [event for event in first.events if not event.ended and events.is_by_clock(event)]
         self._lost = [event for event in still_open if event.kind == EVENT_KIND_SIGNAL_LOST]

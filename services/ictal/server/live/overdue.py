@@ -1,5 +1,7 @@
 """Report the signal as lost for overdue streams: those that no replica is serving."""
 
+from datetime import timedelta
+
 from sqlalchemy import Connection
 
 from ictal.server.messages.events import notice
@@ -8,11 +10,13 @@ from ictal.server.settings import Settings
 from ictal.server.store import events, streams
 from ictal.server.store.changes import Change, save_changes
 from ictal.server.store.database import Database
+from ictal.server.store.schema import now
 from ictal.server.store.streams import Checkpoint
 from ictal.v1.detection_pb2 import Open
 from ictal.v1.event_pb2 import EVENT_KIND_SIGNAL_LOST
 
 _BATCH_SIZE = 25
+_LATE_HEARTBEAT = 2.0
 
 
 async def report_overdue_streams(database: Database, settings: Settings) -> None:
@@ -30,6 +34,10 @@ def _late(connection: Connection, up_for: float, settings: Settings) -> list[Che
     late = streams.overdue(connection, up_for > settings.owner_timeout, _BATCH_SIZE)
     if up_for > settings.replica_timeout:
         late += streams.of_dead_replicas(connection, _BATCH_SIZE)
+    if settings.replica_timeout < up_for <= settings.owner_timeout:
+        # Checkpoints may still be on their way, but not from a replica whose heartbeat has stopped.
+        due_before = now() + timedelta(seconds=settings.replica_timeout - _LATE_HEARTBEAT)
+        late += streams.overdue_of_late_replicas(connection, due_before, _BATCH_SIZE)
     return late
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from ictal.detection.events.lifecycle import LifecycleState
 from ictal.server.errors import RefusalError, Status
@@ -113,7 +114,11 @@ class Publisher:
     def _send_changes(self, changes: list[Change], response: DetectStreamResponse) -> None:
         pending: PendingEvents | None = None
         if changes:
-            pending = self._writer.add_events(changes)
+            # A replay may find an end behind the client's position, which a resume must still send again.
+            seen = self._opening.received_position
+            pending = self._writer.add_events(
+                [replace(c, position=max(c.position, seen)) if c.event.ended else c for c in changes]
+            )
             for event in (change.event for change in changes):
                 if not event.ended and event.id not in self._already_counted:
                     metrics.ALARMS.labels(metrics.kind_label(event.kind)).inc()

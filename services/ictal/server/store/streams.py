@@ -169,6 +169,12 @@ def of_dead_replicas(connection: Connection, most: int) -> list[Checkpoint]:
     return _without_snapshots(connection, _has_dead_replica(), most)
 
 
+def overdue_of_late_replicas(connection: Connection, due_before: datetime, most: int) -> list[Checkpoint]:
+    """The overdue streams of replicas whose heartbeat runs out before this time, without their snapshots."""
+    is_late = streams.c.replica.in_(select(replicas.c.id).where(replicas.c.due_time < due_before))
+    return _without_snapshots(connection, is_late & (streams.c.due_time < now()), most)
+
+
 def release(connection: Connection, late: Checkpoint) -> bool:
     """Leave an overdue stream without an owner. False if it has been saved or claimed since."""
     values: dict[str, Any] = {"epoch": late.epoch + 1, "connected": False, "due_time": None, "replica": None}
