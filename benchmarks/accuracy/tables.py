@@ -12,6 +12,8 @@ from ictal.eeg.channels.pairing import NAMED_MONTAGES
 
 Figures = Iterator[tuple[str, float]]
 _FULL_CAP = ("awake-adults", "awake-children", "chbmit-minutes", "infants")
+# The same as in `anaesthesia`, so that the silence there can be set against what one channel finds.
+_ONE_CHANNEL = "Fp1-F7"
 
 
 def targets(study: Study, sensitivity: str = "balanced") -> Figures:
@@ -81,7 +83,7 @@ def patients(studies: Sequence[Study]) -> None:
 
 
 def montages(study: Study) -> Figures:
-    for montage in NAMED_MONTAGES:
+    for montage in (*NAMED_MONTAGES, _ONE_CHANNEL):
         healthy = study.run([Scenario(source, montage=montage) for source in study.of(*_FULL_CAP)])
         yield f"{montage}: alarms in {_hours(healthy):.1f} h awake and asleep", study.alarms(healthy)
         for start, background in (("cold", False), ("after background", True)):

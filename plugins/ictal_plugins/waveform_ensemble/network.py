@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictal.plugin import Arrays, Clip, Network, Scores, Windows
-from ictal_plugins.boosting import logistic
 from ictal_plugins.waveform_ensemble.clip_buffer import ClipBuffer
 from ictal_plugins.waveform_ensemble.inputs import COLUMNS, MEMORY, WINDOWING, inputs_of, new_history
 from ictal_plugins.waveform_ensemble.members import Member, Weights, shapes, standardising, untrained
+from ictal_plugins.waveform_ensemble.pooling import Pooling
 
 _BUFFERED_CLIPS = 1000
 _FIRST_CLIPS = 200
-_PROMINENCE = 3.0
-_NEVER = -60.0
 
 
 @dataclass(frozen=True)
@@ -25,16 +23,18 @@ class WaveformEnsemble(Network):
     There are `waveform_members` that read the waveform, and `descriptor_members` that read descriptors
     against the channel's own background. The two kinds make different mistakes, so their log-odds are
     averaged, with `waveform_share` for the first kind. The second kind's count up to `ceiling`, so that a
-    large artefact cannot raise an alarm on its size alone. Few channels are easier to fool, so `caution`,
-    divided by their number, is then taken off.
+    large artefact cannot raise an alarm on its size alone. A seizure has a field, and an electrode's artefact
+    has none, so `field_share` of the result comes from the channels that are left without the electrode
+    that matters most. Few channels are easier to fool, so `caution`, divided by their number, is taken off.
     Each member learns for `steps` batches, with `fresh_clips` new clips before each.
     """
 
     waveform_members: int = 1
     descriptor_members: int = 2
-    waveform_share: float = 0.3
-    ceiling: float = 4.0
-    caution: float = 1.5
+    waveform_share: float = 0.25
+    ceiling: float = 3.0
+    field_share: float = 0.5
+    caution: float = 1.6
     steps: int = 3000
     rate: float = 0.012
     fresh_clips: int = 4
@@ -48,8 +48,10 @@ class WaveformEnsemble(Network):
             raise ValueError("it needs from 1 to 8 waveform_members, and from 1 to 8 descriptor_members")
         if not min(self.steps, self.rate, self.fresh_clips, self.adapting_steps, self.adapting_rate) > 0:
             raise ValueError("steps, rates and fresh_clips must be above 0")
-        if not (0 <= self.waveform_share <= 1 and 0 <= self.caution <= 10 and self.ceiling > 0):
-            raise ValueError("waveform_share must be from 0 to 1, caution from 0 to 10, and ceiling above 0")
+        if not (0 <= self.waveform_share <= 1 and 0 <= self.field_share <= 1):
+            raise ValueError("waveform_share and field_share must be from 0 to 1")
+        if not (0 <= self.caution <= 10 and self.ceiling > 0):
+            raise ValueError("caution must be from 0 to 10, and ceiling above 0")
 
     def fit(self, clips: Iterator[Clip], seed: int) -> Arrays:
         random = np.random.default_rng(seed)
@@ -67,6 +69,7 @@ class WaveformEnsemble(Network):
 
     def load(self, fitted: Arrays) -> Callable[[Windows, Arrays], Scores]:
         members = [Member(weights, fitted["centre"], fitted["scale"]) for weights in self._members(fitted)]
+        pooling = Pooling(*(getattr(self, name) for name in Pooling._fields))
 
         def score(windows: Windows, state: Arrays) -> Scores:
             usable, channels = windows.usable, len(windows.channels)
@@ -77,7 +80,7 @@ class WaveformEnsemble(Network):
             each = np.empty((len(members), *usable.shape))
             for at, member in enumerate(members):
                 each[at] = member.score(columns, patch, usable, state[f"member{at}"])
-            return self._pooled(each, usable)
+            return pooling.scores(each, windows)
 
         return score
 
@@ -88,22 +91,6 @@ class WaveformEnsemble(Network):
                 MEMORY.interrupt(array)
             else:
                 array.fill(0)
-
-    def _pooled(self, each: NDArray[np.float64], usable: NDArray[np.bool_]) -> Scores:
-        """Combine log-odds of (members, windows, channels). A member's is that of its channels' mean odds."""
-        first, share = self.waveform_members, self.waveform_share
-        each = np.where(usable, np.minimum(np.maximum(each, _NEVER), -_NEVER), _NEVER)
-        count = np.maximum(usable.sum(axis=1), 1)
-        pooled = np.log(np.exp(each).sum(axis=2) / count)
-        # Python's sum adds the members in one order, however many windows there are.
-        waveform, descriptors = sum(pooled[:first]) / first, sum(pooled[first:]) / self.descriptor_members
-        log_odds = (
-            share * waveform + (1 - share) * np.minimum(descriptors, self.ceiling) - self.caution / count
-        )
-        by_channel = np.add.reduce(each) / len(each)
-        # In a clear seizure most channels are sure of it, so each is also set against the surest.
-        prominence = np.exp((by_channel - by_channel.max(axis=1, keepdims=True)) / _PROMINENCE)
-        return Scores(logistic(log_odds), logistic(by_channel) * prominence)
 
     def _kinds(self) -> list[bool]:
         """For each member, whether it reads the waveform."""
