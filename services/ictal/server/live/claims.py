@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from ictal.detection.events.lifecycle import EventChange, LifecycleState
 from ictal.server.errors import RefusalError, StoreUnavailableError, precondition, unavailable
 from ictal.server.live import event_state, identity
+from ictal.server.live.claim_slots import Slot, slot_of
 from ictal.server.live.detector import StreamDetector
 from ictal.server.live.heartbeat import GRACE_SECONDS
 from ictal.server.live.own_model import keep_own_model
@@ -32,7 +33,6 @@ from ictal.v1.event_pb2 import EVENT_KIND_SEIZURE, Event
 _log = logging.getLogger(__name__)
 _TIMEOUT = 4.0
 _ATTEMPTS = 3
-# Limit concurrent claims, so that a failover does not delay every bed.
 _CLAIMS_AT_ONCE = 4
 _MAX_EVENTS_RESENT = 1000
 _NO_CHECKPOINT = "The database is away, so the stream begins without any checkpoint that it had."
@@ -77,14 +77,14 @@ class Claimer:
 
     async def claim(self, key: StreamKey, asked: Open, layout: SignalLayout) -> Claim:
         """No other connection to the stream may be live on this replica."""
-        async with self._limit:
+        async with slot_of(self._limit) as slot:
             local = self._writer.waiting_checkpoint(key)
             unstored = [c.event for c in self._writer.waiting_changes(key.hospital) if c.key == key]
             with suppress(StoreUnavailableError):
                 if self._database.is_up:
                     # While a claim is prepared, another replica may release the stream as overdue.
                     for _ in range(_ATTEMPTS):
-                        if claim := await self._claim_stored(key, asked, layout, local, unstored):
+                        if claim := await self._claim_stored(key, asked, layout, local, unstored, slot):
                             return claim
                     raise unavailable("the stream changed hands while it was being opened. Try again.")
             if asked.require_checkpoint and not local:
@@ -93,7 +93,9 @@ class Claimer:
             opening.options.model.CopyFrom(
                 self._models.choose_without_database(key.hospital, opening.options)
             )
-            loaded = await self._models.get_without_database(key.hospital, opening.options.model)
+            loaded = await slot.release_if_slow(
+                self._models.get_without_database(key.hospital, opening.options.model)
+            )
             detector = await self._detector(loaded, layout, opening, warnings)
             first = _resume(key, opening, detector, local, unstored, warnings)
             identity.note_restart(local, asked, first)
@@ -106,6 +108,7 @@ class Claimer:
         layout: SignalLayout,
         local: Checkpoint | None,
         unstored: list[Event],
+        slot: Slot,
     ) -> Claim | None:
         """`local` is a checkpoint that this replica has yet to store. None if the stream changed hands."""
         seen = await self._database.read(streams.get, key, timeout=_TIMEOUT)
@@ -117,9 +120,10 @@ class Claimer:
         warnings: list[str] = []
         try:
             if opening.options.model.name:
-                loaded = await self._models.get_pinned(key.hospital, opening.options.model)
+                loading = self._models.get_pinned(key.hospital, opening.options.model)
             else:
-                loaded = await self._models.choose(key.hospital, opening.options)
+                loading = self._models.choose(key.hospital, opening.options)
+            loaded = await slot.release_if_slow(loading)
         except RefusalError:
             # Replicas differ during an upgrade, and a bed that is being monitored must not be dropped.
             if not (local or seen):
